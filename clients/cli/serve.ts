@@ -1,0 +1,43 @@
+import { type Logger, pino } from "pino";
+import { messageOf } from "../../core/spindle-error.js";
+import { type Server, startServer } from "../../server/start.js";
+
+export interface ServeFlags {
+  data: string;
+  iscsi?: string[];
+  advertise?: string[];
+  http: string;
+  pingInterval?: number;
+  pingTimeout?: number;
+  logLevel: string;
+}
+
+/** JSON lines for a collector, and plain lines for a person. Either way on standard error. */
+async function createLogger(level: string): Promise<Logger> {
+  if (!process.stderr.isTTY) return pino({ level }, pino.destination({ fd: 2, sync: true }));
+  const { default: pretty } = await import("pino-pretty");
+  return pino(
+    { level },
+    pretty({ destination: 2, sync: true, singleLine: true, ignore: "pid,hostname", translateTime: "SYS:HH:MM:ss" }),
+  );
+}
+
+function banner({ url, httpUrl, data }: Server): string {
+  const hasDisk = new URL(url).pathname.length > 1;
+  const quoted = url.includes("[") ? `'${url}'` : url;
+  const command = hasDisk ? `qemu-img info ${quoted}` : `curl ${httpUrl}/api/v1/volumes`;
+  return `Spindle is ready.\n\n  iSCSI      ${url}\n  Dashboard  ${httpUrl}/\n  Data       ${data}\n\nTry it:\n\n  ${command}\n\n`;
+}
+
+export async function serve({ logLevel, iscsi = ["127.0.0.1:3260"], ...flags }: ServeFlags): Promise<void> {
+  // Listening from the start: a signal that comes while the data is being opened must not cut that short.
+  // The listeners stay, since npm passes on a Ctrl-C that the terminal has sent us already.
+  const signalled = new Promise<string>((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  const logger = await createLogger(logLevel);
+  const server = await startServer({ ...flags, iscsi, logger });
+  process.stdout.write(banner(server));
+  logger.info({ signal: await signalled }, "stopping");
+  await server.close().catch((error) => {
+    throw new Error(`the last writes may not be durable: ${messageOf(error)}`, { cause: error });
+  });
+}

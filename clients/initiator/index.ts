@@ -1,0 +1,11 @@
+export type { ChapAlgorithm, ChapCredentials } from "../../core/iscsi/chap.js";
+export { Status } from "../../core/scsi/outcome.js";
+export { type SenseData, SenseKey } from "../../core/scsi/sense.js";
+export type { TaskAttribute } from "../../core/scsi/task.js";
+export { SpindleError } from "../../core/spindle-error.js";
+export { type DiscoveredTarget, discover } from "./discover.js";
+export { type Capacity, connect, type DiskSession, type Identity } from "./disk-session.js";
+export { LoginError, ScsiError } from "./errors.js";
+export type { ConnectOptions, LoginOptions } from "./options.js";
+export type { CommandRequest, CommandResult } from "./scsi-exchange.js";
+export type { PendingCommand, TaskManagementFunction, TaskManagementResponse } from "./session.js";

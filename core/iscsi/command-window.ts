@@ -1,0 +1,67 @@
+import { advance, distance } from "./serial.js";
+
+/**
+ * A target's view of a session's CmdSN (RFC 7143 §4.2.2.1). It delivers requests in order, whichever connection
+ * they came by, and opens by one for each that retires, so that no more than `size` are ever in the target.
+ */
+export class CommandWindow {
+  #expCmdSn: number;
+  #maxCmdSn: number;
+  readonly #early = new Map<number, () => void>();
+  readonly #watchers: (() => void)[] = [];
+
+  constructor(firstCmdSn: number, size: number) {
+    this.#expCmdSn = firstCmdSn;
+    this.#maxCmdSn = advance(firstCmdSn, size - 1);
+  }
+
+  get expCmdSn(): number {
+    return this.#expCmdSn;
+  }
+
+  get maxCmdSn(): number {
+    return this.#maxCmdSn;
+  }
+
+  /** False for a number outside the window and for a duplicate, both of which are to be ignored in silence. */
+  expects(cmdSn: number): boolean {
+    return distance(cmdSn, this.#expCmdSn) >= 0 && distance(cmdSn, this.#maxCmdSn) <= 0 && !this.#early.has(cmdSn);
+  }
+
+  /** Calls `deliver` once every earlier number has been received. */
+  receive(cmdSn: number, deliver: () => void): void {
+    if (cmdSn !== this.#expCmdSn) {
+      this.#early.set(cmdSn, deliver);
+      return;
+    }
+    for (let next: (() => void) | undefined = deliver; next; next = this.#early.get(this.#expCmdSn)) {
+      this.#early.delete(this.#expCmdSn);
+      this.#expCmdSn = advance(this.#expCmdSn);
+      next();
+    }
+    if (this.#watchers.length === 0) return;
+    for (const watcher of this.#watchers.splice(0)) watcher();
+  }
+
+  /** Resolves once every number before `cmdSn` that can come has been delivered. */
+  async reached(cmdSn: number): Promise<void> {
+    while (this.#lacksAnyBefore(cmdSn)) await new Promise<void>((resolve) => this.#watchers.push(resolve));
+  }
+
+  /** Counts a request that never came as received and done. */
+  plug(cmdSn: number): void {
+    if (this.expects(cmdSn)) this.receive(cmdSn, () => this.retire());
+  }
+
+  plugBefore(cmdSn: number): void {
+    while (this.#lacksAnyBefore(cmdSn)) this.plug(this.#expCmdSn);
+  }
+
+  retire(): void {
+    this.#maxCmdSn = advance(this.#maxCmdSn);
+  }
+
+  #lacksAnyBefore(cmdSn: number): boolean {
+    return distance(this.#expCmdSn, cmdSn) < 0 && distance(cmdSn, advance(this.#maxCmdSn)) <= 0;
+  }
+}

@@ -1,0 +1,41 @@
+import { cachingPage, controlPage } from "../../scsi/pages/mode.js";
+import { standardInquiryData, VersionDescriptor } from "../../scsi/pages/standard-inquiry.js";
+import * as vpd from "../../scsi/pages/vpd.js";
+import type { Profile } from "../../scsi/profile.js";
+import { descriptorSense, fixedSense } from "../../scsi/sense-format.js";
+import { commands } from "./commands.js";
+
+/** A thinly provisioned SPC-4 and SBC-3 disk. */
+export const modern: Profile = {
+  name: "modern",
+  blockSizes: [512, 520, 528, 1024, 2048, 4096],
+  vendor: "SPINDLE",
+  product: "Virtual Disk",
+  commands,
+  vpdPages: [
+    vpd.supportedPages,
+    vpd.unitSerialNumber,
+    vpd.deviceIdentification,
+    vpd.extendedInquiry,
+    vpd.blockLimits,
+    vpd.blockDeviceCharacteristics,
+    vpd.logicalBlockProvisioning,
+  ],
+  modePages: [cachingPage, controlPage],
+  standardInquiry: ({ profile, settings }, { port }) =>
+    standardInquiryData.encode({
+      rmb: settings.removable,
+      normaca: true,
+      protect: true,
+      multip: true,
+      cmdque: true,
+      vendor: profile.vendor,
+      product: profile.product,
+      revision: "0001",
+      architectureVersion: VersionDescriptor.sam5,
+      transportVersion: port.versionDescriptor,
+      primaryCommandsVersion: VersionDescriptor.spc4,
+      deviceCommandsVersion: VersionDescriptor.sbc3,
+    }),
+  encodeSense: (sense, { modes }) => (modes.current(controlPage).dSense ? descriptorSense(sense) : fixedSense(sense)),
+};

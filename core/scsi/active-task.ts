@@ -1,0 +1,49 @@
+import { EMPTY } from "../wire/layout.js";
+import type { Abortable } from "./disk.js";
+import type { Nexus } from "./nexus.js";
+import { Sense } from "./sense.js";
+import { type Completion, DeliveryFailure, type Task, TaskAborted } from "./task.js";
+
+export function bareStatus(status: number): Completion {
+  return { status, sense: EMPTY, data: EMPTY, dataLength: 0 };
+}
+
+/** A task inside a logical unit: what a handler sees of it. */
+export class ActiveTask implements Abortable {
+  readonly task: Task;
+  readonly nexus: Nexus;
+  #ended = false;
+
+  constructor(task: Task) {
+    this.task = task;
+    this.nexus = task.nexus;
+  }
+
+  throwIfAborted(): void {
+    if (this.#ended) throw new TaskAborted();
+  }
+
+  /** The next `length` bytes of data-out, or fewer if the initiator's buffer ends first. */
+  async receive(length: number): Promise<Buffer> {
+    this.throwIfAborted();
+    const data = length === 0 ? EMPTY : await this.task.receive(length);
+    this.throwIfAborted();
+    return data;
+  }
+
+  /** For data that means nothing unless all of it is there, and that a longer buffer would make ambiguous. */
+  async receiveExactly(length: number): Promise<Buffer> {
+    const data = await this.receive(length);
+    if ((this.task.dataOutSize ?? length) !== length) throw new DeliveryFailure(Sense.invalidFieldInCommandIu);
+    return data;
+  }
+
+  /** Ends the task, with a status or with none. Returns false if it had ended already. */
+  end(completion: Completion | undefined): boolean {
+    if (this.#ended) return false;
+    this.#ended = true;
+    if (completion) this.task.complete(completion);
+    else this.task.abandon();
+    return true;
+  }
+}

@@ -1,0 +1,250 @@
+import { Turnstile } from "../turnstile.js";
+import { EMPTY } from "../wire/layout.js";
+import { ActiveTask, bareStatus } from "./active-task.js";
+import { type Command, type CommandTable, withFieldPointer } from "./command.js";
+import { Disk } from "./disk.js";
+import { gate, refuseArrival } from "./gate.js";
+import { type Medium, StoreFailure, type UnitMemory } from "./medium.js";
+import { ModeParameters, type ModeValues } from "./mode-parameters.js";
+import type { Nexus, TargetPort } from "./nexus.js";
+import { check, isOutcome, type Outcome, Status } from "./outcome.js";
+import { cachingPage, controlPage, QueueErrorManagement } from "./pages/mode.js";
+import type { Profile } from "./profile.js";
+import type { ProtectionType } from "./protection.js";
+import { Sense, type SenseCode } from "./sense.js";
+import {
+  type Completion,
+  DeliveryFailure,
+  type ServiceResponse,
+  type Task,
+  TaskAborted,
+  type TaskManagement,
+  type Unit,
+} from "./task.js";
+import { TaskSet } from "./task-set.js";
+import { UnitAttentions } from "./unit-attentions.js";
+
+export interface UnitSettings {
+  /** Sixteen hex digits: a locally assigned NAA designator, which is also the serial number. */
+  readonly naa: string;
+  readonly blocks: number;
+  /** What the medium is formatted with when new. */
+  readonly protectionType: ProtectionType;
+  readonly removable: boolean;
+  readonly readOnly: boolean;
+  /** How many tasks one nexus may have in the task set. */
+  readonly queueDepth: number;
+}
+
+export interface UnitParts {
+  readonly profile: Profile;
+  readonly settings: UnitSettings;
+  readonly medium: Medium;
+  readonly memory: UnitMemory;
+  /** Hears of a bug or a broken store, which the initiator sees only as sense data. */
+  onError(error: unknown): void;
+}
+
+const STORE_SENSE = {
+  full: Sense.spaceAllocationFailed,
+  read: Sense.unrecoveredReadError,
+  write: Sense.writeError,
+} as const;
+
+/** One volume as SCSI sees it: the state that its commands share, and the way of a task through it. */
+export class LogicalUnit implements Unit {
+  readonly profile: Profile;
+  readonly disk: Disk;
+  readonly memory: UnitMemory;
+  readonly modes: ModeParameters;
+  readonly tasks = new TaskSet();
+  readonly attentions = new UnitAttentions();
+  readonly ports = new Set<TargetPort>();
+  /** Taken by whatever checks, saves and then applies a change to the unit's state. */
+  readonly turnstile = new Turnstile();
+  readonly #onError: (error: unknown) => void;
+  #settings: UnitSettings;
+
+  constructor({ profile, settings, medium, memory, onError }: UnitParts) {
+    this.profile = profile;
+    this.#settings = settings;
+    this.disk = new Disk(medium, settings.blocks);
+    this.memory = memory;
+    this.modes = new ModeParameters(profile.modePages, memory);
+    this.#onError = onError;
+  }
+
+  get settings(): UnitSettings {
+    return this.#settings;
+  }
+
+  get commands(): CommandTable {
+    return this.profile.commands.offeredBy(this);
+  }
+
+  get protectionType(): ProtectionType {
+    return this.#settings.protectionType;
+  }
+
+  /** Why the medium cannot be written, if it cannot. */
+  get writeProtection(): SenseCode | undefined {
+    if (this.#settings.readOnly) return Sense.writeProtected;
+    return this.modes.current(controlPage).swp ? Sense.softwareWriteProtected : undefined;
+  }
+
+  reconfigure(settings: UnitSettings): void {
+    if (settings.blocks !== this.disk.blocks) this.attentions.broadcast(Sense.capacityChanged);
+    if (settings.readOnly !== this.#settings.readOnly) this.attentions.broadcast(Sense.modeParametersChanged);
+    this.disk.blocks = settings.blocks;
+    this.#settings = settings;
+  }
+
+  /** What every write ends with: it returns a promise if the write must be durable before GOOD. */
+  writeThrough(fua: boolean | undefined): Promise<void> | undefined {
+    return fua || !this.modes.current(cachingPage).wce ? this.disk.flush() : undefined;
+  }
+
+  /** The caller holds the turnstile. */
+  async changeModes(changes: ModeValues, save: boolean, author?: Nexus): Promise<void> {
+    if (!(await this.modes.change(changes, save))) return;
+    this.attentions.broadcast(Sense.modeParametersChanged, author);
+    // An initiator that has turned the cache off, or write protection on, will not flush again.
+    await this.disk.flush();
+  }
+
+  expose(ports: readonly TargetPort[]): void {
+    for (const port of ports) this.ports.add(port);
+  }
+
+  conceal(ports: readonly TargetPort[]): void {
+    for (const port of ports) this.ports.delete(port);
+  }
+
+  attach(nexus: Nexus): void {
+    this.attentions.attach(nexus);
+  }
+
+  detach(nexus: Nexus, reason?: SenseCode): void {
+    for (const active of this.tasks.select((other) => other.nexus === nexus)) {
+      active.end(reason && this.#completion(check(reason)));
+      this.tasks.remove(active);
+    }
+    if (this.tasks.faulted === nexus) this.tasks.faulted = undefined;
+    this.attentions.detach(nexus);
+  }
+
+  raiseAttention(nexus: Nexus, sense: SenseCode): void {
+    this.attentions.raise(nexus, sense);
+  }
+
+  async execute(task: Task): Promise<void> {
+    const active = new ActiveTask(task);
+    const row = this.commands.find(task.cdb);
+    let outcome = refuseArrival(this, task, row);
+    if (!outcome) {
+      outcome = await this.#run(active, row);
+      const blocked = row?.aca === "passes" ? undefined : this.tasks.unblocked(active);
+      if (blocked) await blocked;
+    }
+    if (outcome && active.end(this.#completion(outcome)) && outcome.status === Status.checkCondition) {
+      this.#afterCheckCondition(active);
+    }
+    this.tasks.remove(active);
+  }
+
+  async manage(nexus: Nexus, request: TaskManagement): Promise<ServiceResponse> {
+    const own = (active: ActiveTask): boolean =>
+      active.nexus === nexus && (!("tag" in request) || active.task.tag === request.tag);
+    switch (request.function) {
+      case "query-task":
+      case "query-task-set":
+        return this.tasks.select(own).length > 0 ? "succeeded" : "complete";
+      case "query-asynchronous-event":
+        return this.attentions.pending(nexus) ? "succeeded" : "complete";
+      case "clear-aca":
+        if (this.tasks.faulted && this.tasks.faulted !== nexus) return "rejected";
+        this.abort(({ task }) => task.attribute === "aca", nexus);
+        this.tasks.faulted = undefined;
+        return "complete";
+      case "abort-task":
+      case "abort-task-set":
+        this.abort(own, nexus);
+        break;
+      case "clear-task-set":
+        this.abort(() => true, nexus);
+        break;
+      case "logical-unit-reset":
+      case "hard-reset":
+        await this.#reset(nexus, request.function === "hard-reset" ? Sense.powerOnOrReset : Sense.busDeviceReset);
+        break;
+    }
+    // An aborted command may be halfway through saving state; it must not take effect after our answer.
+    await this.turnstile.drained();
+    return "complete";
+  }
+
+  /** Aborts tasks on behalf of `author`. Other nexuses learn of it as the TAS bit says (SAM-5 §5.6). */
+  abort(test: (active: ActiveTask) => boolean, author: Nexus | undefined, notify = true): void {
+    const { tas } = this.modes.current(controlPage);
+    const victims = this.tasks.select(test);
+    for (const active of victims) {
+      const foreign = active.nexus !== author;
+      active.end(foreign && tas ? bareStatus(Status.taskAborted) : undefined);
+      if (foreign && !tas && notify) this.attentions.raise(active.nexus, Sense.commandsClearedByAnotherInitiator);
+    }
+    for (const active of victims) this.tasks.remove(active);
+  }
+
+  /** Resolves when nothing that was begun for a task that has ended is still at work on the store. */
+  async quiesce(): Promise<void> {
+    await this.turnstile.drained();
+    await this.disk.settled();
+  }
+
+  /** The sense for what a handler threw. */
+  senseOf(error: unknown): SenseCode {
+    if (error instanceof DeliveryFailure) return error.sense;
+    this.#onError(error);
+    return error instanceof StoreFailure ? STORE_SENSE[error.kind] : Sense.internalTargetFailure;
+  }
+
+  async #run(active: ActiveTask, row: Command | undefined): Promise<Outcome | undefined> {
+    try {
+      const turn = this.tasks.add(active);
+      if (turn) await turn;
+      active.throwIfAborted();
+      const room = active.task.admit();
+      if (room) await room;
+      active.throwIfAborted();
+      const verdict = gate(this, active.task, row);
+      if (isOutcome(verdict)) return verdict;
+      return withFieldPointer(verdict.row, await verdict.row.run(verdict.cdb, this, active));
+    } catch (error) {
+      return error instanceof TaskAborted ? undefined : check(this.senseOf(error));
+    }
+  }
+
+  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome): Completion {
+    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength };
+  }
+
+  /** SAM-5 §5.8 and §5.9.2 */
+  #afterCheckCondition(failed: ActiveTask): void {
+    const { nexus, task } = failed;
+    const { qerr } = this.modes.current(controlPage);
+    if (qerr !== QueueErrorManagement.resume) {
+      const affected = (other: ActiveTask): boolean => qerr === QueueErrorManagement.abortAll || other.nexus === nexus;
+      this.abort((other) => other !== failed && affected(other), nexus);
+    }
+    if (this.profile.commands.naca(task.cdb)) this.tasks.faulted ??= nexus;
+    else if (task.attribute === "aca") this.tasks.faulted = undefined;
+  }
+
+  /** SAM-5 §6.3.3 */
+  async #reset(author: Nexus, attention: SenseCode): Promise<void> {
+    this.abort(() => true, author, false);
+    this.tasks.faulted = undefined;
+    this.attentions.broadcast(attention);
+    await this.turnstile.run(async () => this.modes.reset());
+  }
+}

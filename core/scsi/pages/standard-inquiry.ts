@@ -1,0 +1,34 @@
+import { ascii, bit, bits, Layout, remaining, uint } from "../../wire/layout.js";
+
+const SPC_4 = 0x06;
+
+/** SPC-4 §6.6.2 */
+export const standardInquiryData = new Layout(
+  96,
+  {
+    qualifier: bits(0, 7, 3),
+    deviceType: bits(0, 4, 5),
+    rmb: bit(1, 7),
+    version: uint(2, 1),
+    normaca: bit(3, 5),
+    hisup: bit(3, 4),
+    responseDataFormat: bits(3, 3, 4),
+    additionalLength: remaining(4, 1),
+    tpgs: bits(5, 5, 2),
+    thirdPartyCopy: bit(5, 3),
+    protect: bit(5, 0),
+    multip: bit(6, 4),
+    cmdque: bit(7, 1),
+    vendor: ascii(8, 8),
+    product: ascii(16, 16),
+    revision: ascii(32, 4),
+    architectureVersion: uint(58, 2),
+    transportVersion: uint(60, 2),
+    primaryCommandsVersion: uint(62, 2),
+    deviceCommandsVersion: uint(64, 2),
+  },
+  { version: SPC_4, hisup: true, responseDataFormat: 2 },
+);
+
+/** SPC-4 table D.8, each with no revision claimed. */
+export const VersionDescriptor = { sam5: 0x00a0, spc4: 0x0460, sbc3: 0x04c0, iscsi: 0x0960 } as const;

@@ -1,0 +1,104 @@
+export const SenseKey = {
+  noSense: 0x0,
+  recoveredError: 0x1,
+  notReady: 0x2,
+  mediumError: 0x3,
+  hardwareError: 0x4,
+  illegalRequest: 0x5,
+  unitAttention: 0x6,
+  dataProtect: 0x7,
+  blankCheck: 0x8,
+  copyAborted: 0xa,
+  abortedCommand: 0xb,
+  volumeOverflow: 0xd,
+  miscompare: 0xe,
+} as const;
+
+export interface SenseCode {
+  readonly key: number;
+  readonly asc: number;
+  readonly ascq: number;
+}
+
+/** The byte, and the bit if the field is narrower, that a command was refused for. */
+export interface FieldPointer {
+  readonly in: "cdb" | "parameters";
+  readonly offset: number;
+  readonly bit?: number | undefined;
+}
+
+export interface SenseDetails {
+  /** Usually the first block in error. */
+  readonly information?: number | undefined;
+  readonly commandSpecific?: number | undefined;
+  readonly pointer?: FieldPointer | undefined;
+  /** How much of a long operation is done, from 0 to 1. */
+  readonly progress?: number | undefined;
+  readonly incorrectLength?: boolean | undefined;
+}
+
+export interface SenseData extends SenseCode, SenseDetails {}
+
+function under(key: number): (asc: number, ascq: number) => SenseCode {
+  return (asc, ascq) => ({ key, asc, ascq });
+}
+
+const noSense = under(SenseKey.noSense);
+const mediumError = under(SenseKey.mediumError);
+const hardwareError = under(SenseKey.hardwareError);
+const illegalRequest = under(SenseKey.illegalRequest);
+const unitAttention = under(SenseKey.unitAttention);
+const dataProtect = under(SenseKey.dataProtect);
+const abortedCommand = under(SenseKey.abortedCommand);
+
+/** Every condition that we report, named after its additional sense code (SPC-4 §4.5.6). */
+export const Sense = {
+  none: noSense(0x00, 0x00),
+
+  writeError: mediumError(0x0c, 0x00),
+  unrecoveredReadError: mediumError(0x11, 0x00),
+  markedBadByApplication: mediumError(0x11, 0x14),
+
+  internalTargetFailure: hardwareError(0x44, 0x00),
+
+  invalidFieldInCommandIu: illegalRequest(0x0e, 0x03),
+  parameterListLengthError: illegalRequest(0x1a, 0x00),
+  invalidOperationCode: illegalRequest(0x20, 0x00),
+  lbaOutOfRange: illegalRequest(0x21, 0x00),
+  invalidFieldInCdb: illegalRequest(0x24, 0x00),
+  logicalUnitNotSupported: illegalRequest(0x25, 0x00),
+  invalidFieldInParameterList: illegalRequest(0x26, 0x00),
+  invalidMessage: illegalRequest(0x49, 0x00),
+
+  powerOnOrReset: unitAttention(0x29, 0x00),
+  busDeviceReset: unitAttention(0x29, 0x03),
+  modeParametersChanged: unitAttention(0x2a, 0x01),
+  capacityChanged: unitAttention(0x2a, 0x09),
+  commandsClearedByAnotherInitiator: unitAttention(0x2f, 0x00),
+  reportedLunsChanged: unitAttention(0x3f, 0x0e),
+  commandsClearedByProtocolEvent: unitAttention(0x47, 0x7f),
+
+  writeProtected: dataProtect(0x27, 0x00),
+  softwareWriteProtected: dataProtect(0x27, 0x02),
+  spaceAllocationFailed: dataProtect(0x27, 0x07),
+
+  unexpectedUnsolicitedData: abortedCommand(0x0c, 0x0c),
+  incorrectAmountOfData: abortedCommand(0x0c, 0x0d),
+  guardCheckFailed: abortedCommand(0x10, 0x01),
+  applicationTagCheckFailed: abortedCommand(0x10, 0x02),
+  referenceTagCheckFailed: abortedCommand(0x10, 0x03),
+  protocolServiceCrcError: abortedCommand(0x47, 0x05),
+} as const;
+
+/** Turns `lbaOutOfRange` into "lba out of range". */
+export function spellOut(name: string): string {
+  return name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+}
+
+/** For people: "illegal request, lba out of range (05/21/00)". */
+export function describeSense({ key, asc, ascq }: SenseCode): string {
+  const keyName = Object.entries(SenseKey).find(([, value]) => value === key)?.[0];
+  const name = Object.entries(Sense).find(([, code]) => code.asc === asc && code.ascq === ascq)?.[0];
+  const triple = [key, asc, ascq].map((value) => value.toString(16).padStart(2, "0").toUpperCase()).join("/");
+  return `${[keyName ?? "unknown sense key", ...(name ? [name] : [])].map(spellOut).join(", ")} (${triple})`;
+}

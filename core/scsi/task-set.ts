@@ -1,0 +1,82 @@
+import type { ActiveTask } from "./active-task.js";
+import type { Nexus } from "./nexus.js";
+
+/** The one task set that all nexuses of a unit share (TST 000b), and the order in which its tasks may run (SAM-5 §8). */
+export class TaskSet {
+  readonly #tasks = new Set<ActiveTask>();
+  readonly #depths = new Map<Nexus, number>();
+  /** Tasks whose turn has not come. */
+  readonly #dormant = new Map<ActiveTask, () => void>();
+  /** Tasks that are done, but whose status an ACA condition holds back. */
+  readonly #blocked = new Map<ActiveTask, () => void>();
+  /** How many tasks are not SIMPLE. While there are none, no task waits for another. */
+  #barriers = 0;
+  #faulted: Nexus | undefined;
+
+  /** The nexus whose ACA condition is in effect. */
+  get faulted(): Nexus | undefined {
+    return this.#faulted;
+  }
+
+  set faulted(nexus: Nexus | undefined) {
+    this.#faulted = nexus;
+    if (nexus) return;
+    for (const resume of this.#blocked.values()) resume();
+    this.#blocked.clear();
+    this.#enableDormant();
+  }
+
+  depth(nexus: Nexus): number {
+    return this.#depths.get(nexus) ?? 0;
+  }
+
+  select(test: (active: ActiveTask) => boolean): ActiveTask[] {
+    return [...this.#tasks].filter(test);
+  }
+
+  /** Returns a promise if the task must wait for its turn. It also resolves if the task is removed first. */
+  add(active: ActiveTask): Promise<void> | undefined {
+    const { attribute } = active.task;
+    const free = attribute === "simple" ? this.#barriers === 0 : attribute !== "ordered" || this.#tasks.size === 0;
+    this.#tasks.add(active);
+    this.#depths.set(active.nexus, this.depth(active.nexus) + 1);
+    if (attribute !== "simple") this.#barriers++;
+    // The gate lets a task in during an ACA condition only to deal with it, so that one does not queue.
+    if (free || this.#faulted) return undefined;
+    return new Promise((resolve) => this.#dormant.set(active, resolve));
+  }
+
+  /** Returns a promise if an ACA condition keeps the task from completing now. */
+  unblocked(active: ActiveTask): Promise<void> | undefined {
+    if (!this.#faulted || active.task.attribute === "aca" || !this.#tasks.has(active)) return undefined;
+    return new Promise((resolve) => this.#blocked.set(active, resolve));
+  }
+
+  remove(active: ActiveTask): void {
+    if (!this.#tasks.delete(active)) return;
+    const depth = this.depth(active.nexus) - 1;
+    if (depth > 0) this.#depths.set(active.nexus, depth);
+    else this.#depths.delete(active.nexus);
+    if (active.task.attribute !== "simple") this.#barriers--;
+    for (const waiting of [this.#dormant, this.#blocked]) {
+      waiting.get(active)?.();
+      waiting.delete(active);
+    }
+    this.#enableDormant();
+  }
+
+  #enableDormant(): void {
+    if (this.#dormant.size === 0 || this.#faulted) return;
+    if (this.select(({ task }) => task.attribute === "head-of-queue").length > 0) return;
+    let oldest = true;
+    for (const active of this.#tasks) {
+      const ordered = active.task.attribute === "ordered";
+      if (oldest || !ordered) {
+        this.#dormant.get(active)?.();
+        this.#dormant.delete(active);
+      }
+      if (ordered) return;
+      oldest = false;
+    }
+  }
+}

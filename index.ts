@@ -1,0 +1,2 @@
+export * from "./clients/initiator/index.js";
+export { type Server, type ServerOptions, startServer } from "./server/start.js";

@@ -1,0 +1,30 @@
+import { VolumeSpec, VolumeView } from "../topology/schemas.js";
+import { viewVolume } from "../topology/volumes.js";
+import { type Api, type Context, Named } from "./context.js";
+import { ListOf, ListQuery, pageOf } from "./listing.js";
+
+export function volumeRoutes(api: Api, { topology }: Context): void {
+  api.get(
+    "/api/v1/volumes",
+    { schema: { querystring: ListQuery, response: { 200: ListOf(VolumeView) } } },
+    ({ query }) => pageOf(topology.volumes.list(), query, ({ name }) => name, viewVolume),
+  );
+
+  api.get("/api/v1/volumes/:name", { schema: { params: Named, response: { 200: VolumeView } } }, ({ params }) =>
+    viewVolume(topology.volumes.get(params.name)),
+  );
+
+  api.put(
+    "/api/v1/volumes/:name",
+    { schema: { params: Named, body: VolumeSpec, response: { 200: VolumeView, 201: VolumeView } } },
+    async ({ params, body }, reply) => {
+      const { volume, created } = await topology.putVolume(params.name, body);
+      return reply.code(created ? 201 : 200).send(viewVolume(volume));
+    },
+  );
+
+  api.delete("/api/v1/volumes/:name", { schema: { params: Named } }, async ({ params }, reply) => {
+    await topology.deleteVolume(params.name);
+    return reply.code(204).send();
+  });
+}

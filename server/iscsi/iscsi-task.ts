@@ -1,0 +1,135 @@
+import type { CommandExtras } from "../../core/iscsi/ahs.js";
+import { ATTRIBUTES, dataOut, type Pdu, RejectReason, r2t, type scsiCommand } from "../../core/iscsi/pdu.js";
+import type { Nexus } from "../../core/scsi/nexus.js";
+import { Sense } from "../../core/scsi/sense.js";
+import { type Completion, DeliveryFailure, type Task, type TaskAttribute } from "../../core/scsi/task.js";
+import type { Decoded } from "../../core/wire/layout.js";
+import type { Connection } from "./connection.js";
+import { DataOut } from "./data-out.js";
+import { STALL_SECONDS } from "./limits.js";
+import { sendScsiReply } from "./scsi-reply.js";
+import type { TaskTable } from "./task-table.js";
+
+/** One SCSI command on a session, from its first PDU to its last. */
+export class IscsiTask implements Task {
+  readonly nexus: Nexus;
+  readonly lun: number;
+  readonly tag: number;
+  readonly attribute: TaskAttribute;
+  readonly cdb: Buffer;
+  readonly dataInSize: number;
+  readonly dataOutSize: number;
+  readonly connection: Connection;
+  readonly immediate: boolean;
+  /**
+   * `queued`: an earlier CmdSN is missing. `running`: the unit has it. `finishing`: it has a status, but Data-Out
+   * is still on its way. `answered` and `aborted` are final.
+   */
+  state: "queued" | "running" | "finishing" | "answered" | "aborted" = "queued";
+  readonly #table: TaskTable;
+  readonly #reads: boolean;
+  readonly #dataOut: DataOut | undefined;
+  #completion: Completion | undefined;
+  #wanted = 0;
+  #r2tCount = 0;
+  #reserved = 0;
+  /** The unit, and then the socket too, may hold the buffers that `#reserved` pays for. */
+  #holders = 1;
+
+  constructor(
+    table: TaskTable,
+    connection: Connection,
+    pdu: Pdu,
+    command: Decoded<typeof scsiCommand>,
+    extras: CommandExtras,
+  ) {
+    const { read, write, expectedLength } = command;
+    this.#table = table;
+    this.connection = connection;
+    this.nexus = table.nexus;
+    this.lun = command.lun;
+    this.tag = command.itt;
+    this.immediate = command.immediate;
+    const attribute = ATTRIBUTES[command.attribute];
+    this.attribute = attribute === undefined || attribute === "untagged" ? "simple" : attribute;
+    this.cdb = extras.cdbTail.length > 0 ? Buffer.concat([command.cdb, extras.cdbTail]) : command.cdb;
+    this.#reads = read;
+    this.dataInSize = read ? (write ? (extras.expectedReadLength ?? 0) : expectedLength) : 0;
+    this.dataOutSize = write ? expectedLength : 0;
+    if (!write) return;
+    this.#dataOut = new DataOut(expectedLength, pdu.data, command.final, table.parameters, (offset, length) => {
+      const ttt = connection.nextTransferTag();
+      const lun = r2t.fields.lun.get(pdu.header);
+      connection.send(
+        r2t.encode({ lun, itt: this.tag, ttt, r2tSn: this.#r2tCount++, offset, length }),
+        undefined,
+        "unnumbered",
+      );
+      return ttt;
+    });
+  }
+
+  admit(): Promise<void> | undefined {
+    // The tasks that an ACA condition blocks keep their share, and only this task can help them.
+    if (this.attribute === "aca") return undefined;
+    this.#reserved = this.dataInSize + this.dataOutSize;
+    return this.#reserved > 0 ? this.#table.budget.take(this.#reserved) : undefined;
+  }
+
+  receive(length: number): Promise<Buffer> {
+    this.#wanted += length;
+    return this.#dataOut?.read(length) ?? Promise.reject(new DeliveryFailure(Sense.invalidFieldInCommandIu));
+  }
+
+  complete(completion: Completion): void {
+    if (this.state !== "running") return;
+    this.state = "finishing";
+    this.#completion = completion;
+    this.#dataOut?.stop();
+    this.#answerIfDue();
+  }
+
+  abandon(): void {
+    if (this.state === "answered" || this.state === "aborted") return;
+    this.state = "aborted";
+    this.#completion = undefined;
+    this.#dataOut?.stop();
+    this.#table.forget(this);
+  }
+
+  /** The unit or the socket is done with the buffers. */
+  release(): void {
+    if (--this.#holders > 0 || this.#reserved === 0) return;
+    this.#table.budget.give(this.#reserved);
+    this.#reserved = 0;
+  }
+
+  acceptData(pdu: Pdu): void {
+    if (this.#dataOut?.accept(dataOut.decode(pdu.header), pdu.data, pdu.intact)) this.#answerIfDue();
+    else if (pdu.intact) this.connection.reject(pdu, RejectReason.invalidPduField);
+  }
+
+  tick(): void {
+    if (this.#dataOut?.expecting && ++this.#dataOut.waitedSeconds > STALL_SECONDS) {
+      this.connection.drop("the peer stalled within a write");
+    }
+  }
+
+  #answerIfDue(): void {
+    const completion = this.#completion;
+    if (!completion || this.#dataOut?.expecting) return;
+    this.state = "answered";
+    this.#completion = undefined;
+    this.#table.forget(this);
+    this.#holders++;
+    const transfers = {
+      itt: this.tag,
+      readSize: this.#reads ? this.dataInSize : undefined,
+      writeSize: this.#dataOut ? this.dataOutSize : undefined,
+      wanted: this.#wanted,
+      r2tCount: this.#r2tCount,
+      maxBurst: this.#table.parameters.MaxBurstLength,
+    };
+    sendScsiReply(this.connection, transfers, completion, () => this.release());
+  }
+}

@@ -1,0 +1,130 @@
+import type { Logger } from "pino";
+import { LoginFailure } from "../../core/iscsi/login-failure.js";
+import { AsyncEvent, LoginStatus } from "../../core/iscsi/pdu.js";
+import type { AccessPolicy } from "../../core/iscsi/target-authentication.js";
+import type { LoginIdentity } from "../../core/iscsi/target-login.js";
+import { Sense } from "../../core/scsi/sense.js";
+import type { Target } from "../topology/target.js";
+import type { TargetObserver, Targets } from "../topology/targets.js";
+import type { PingSettings } from "./path.js";
+import type { Portal } from "./portal.js";
+import { type Admission, Session } from "./session.js";
+
+const MAX_TSIH = 0xffff;
+
+/** The ISID rule of RFC 7143 §4.4.3: there is one session at most for each of these. */
+function nexusKey({ initiatorName, isid, target, groupTag }: Admission): string {
+  return JSON.stringify([initiatorName, isid, target?.iqn, groupTag]);
+}
+
+/** All sessions: who may open one, which one a new login replaces, and which must go when a target changes. */
+export class SessionRegistry implements TargetObserver {
+  readonly targets: Targets;
+  readonly portals: readonly Portal[];
+  readonly ping: PingSettings;
+  readonly #log: Logger;
+  readonly #sessions = new Map<number, Session>();
+  readonly #byNexus = new Map<string, Session>();
+  /** Sessions that have ended while a handler was still at work for them. */
+  readonly #draining = new Map<string, Promise<void>>();
+  #lastTsih = 0;
+
+  constructor(targets: Targets, portals: readonly Portal[], ping: PingSettings, log: Logger) {
+    this.targets = targets;
+    this.portals = portals;
+    this.ping = ping;
+    this.#log = log;
+  }
+
+  all(): Session[] {
+    return [...this.#sessions.values()];
+  }
+
+  withTsih(tsih: number): Session | undefined {
+    return this.#sessions.get(tsih);
+  }
+
+  of(target: Target | undefined): Session[] {
+    return this.all().filter((session) => session.target === target);
+  }
+
+  targetFor({ initiatorName, targetName }: LoginIdentity): Target | undefined {
+    if (targetName === undefined) return undefined;
+    const target = this.targets.withIqn(targetName);
+    if (!target) throw new LoginFailure(LoginStatus.targetNotFound, "no such target");
+    if (!target.allows(initiatorName))
+      throw new LoginFailure(LoginStatus.notAuthorized, "not on the target's allow-list");
+    return target;
+  }
+
+  /** Discovery is open to all, but an initiator that insists on CHAP may use any target's credentials. */
+  policyFor(identity: LoginIdentity): AccessPolicy {
+    const target = this.targetFor(identity);
+    const accounts = (target ? [target] : this.targets.list()).flatMap(({ account }) => account ?? []);
+    return { anonymous: !target?.account, accounts };
+  }
+
+  /** Session reinstatement (§6.3.5): ends the nexus's old session, and returns a promise while that drains. */
+  clearWayFor(admission: Admission): Promise<void> | undefined {
+    const key = nexusKey(admission);
+    this.#byNexus.get(key)?.end("reinstated by a new login");
+    return this.#draining.get(key);
+  }
+
+  open(admission: Admission): Session {
+    // There are far fewer connections than handles, so one is always free.
+    do this.#lastTsih = (this.#lastTsih % MAX_TSIH) + 1;
+    while (this.#sessions.has(this.#lastTsih));
+    const session = new Session(this, this.#lastTsih, admission, this.#log);
+    this.#sessions.set(session.tsih, session);
+    // Discovery sessions have no nexus, and tools run several at once under one ISID.
+    if (admission.target) this.#byNexus.set(nexusKey(admission), session);
+    return session;
+  }
+
+  /** The session that a further connection asks to join. */
+  toJoin(tsih: number, cid: number, admission: Admission): Session {
+    const session = this.#sessions.get(tsih);
+    if (!session || nexusKey({ ...session.admission, groupTag: admission.groupTag }) !== nexusKey(admission)) {
+      throw new LoginFailure(LoginStatus.sessionDoesNotExist, "no such session");
+    }
+    if (session.admission.groupTag !== admission.groupTag) {
+      throw new LoginFailure(LoginStatus.cannotIncludeInSession, "the session is in another portal group");
+    }
+    if (!session.paths.has(cid) && session.paths.size >= session.admission.parameters.MaxConnections) {
+      throw new LoginFailure(LoginStatus.tooManyConnections, "the session has all the connections that it negotiated");
+    }
+    return session;
+  }
+
+  forget(session: Session, drained: Promise<void> | undefined): void {
+    this.#sessions.delete(session.tsih);
+    if (!drained) return;
+    const key = nexusKey(session.admission);
+    this.#byNexus.delete(key);
+    this.#draining.set(
+      key,
+      drained.then(() => void this.#draining.delete(key)),
+    );
+  }
+
+  async drained(): Promise<void> {
+    await Promise.all(this.#draining.values());
+  }
+
+  usersOf(target: Target): string[] {
+    return this.of(target).map(({ initiatorName }) => initiatorName);
+  }
+
+  targetChanged(target: Target, lunsChanged: boolean): void {
+    for (const session of this.of(target)) {
+      if (!target.allows(session.initiatorName) || !target.accepts(session.account)) session.evict("access revoked");
+      // An idle initiator would not see the unit attention; open-iscsi rescans on this message.
+      else if (lunsChanged) session.announce({ event: AsyncEvent.scsi }, Sense.reportedLunsChanged);
+    }
+  }
+
+  targetRemoved(target: Target): void {
+    for (const session of this.of(target)) session.evict("target removed");
+  }
+}

@@ -1,0 +1,91 @@
+import Type, { type Static } from "typebox";
+import { MAX_NAME_BYTES } from "../../core/iscsi/names.js";
+import { MAX_LUN } from "../../core/scsi/lun.js";
+
+const strict = { additionalProperties: false } as const;
+
+export const Name = Type.String({
+  pattern: "^[A-Za-z0-9][A-Za-z0-9._-]{0,62}$",
+  description: "up to 63 letters, digits, dots, dashes and underscores, starting with a letter or digit",
+});
+
+export const VolumeOptions = Type.Object(
+  {
+    queueDepth: Type.Optional(
+      Type.Integer({
+        minimum: 1,
+        maximum: 1024,
+        description: "How many commands one initiator may have under way before it gets TASK SET FULL",
+      }),
+    ),
+  },
+  strict,
+);
+
+const ProtectionType = Type.Enum([0, 1, 2, 3]);
+
+export const VolumeSpec = Type.Object(
+  {
+    size: Type.Union([Type.Integer(), Type.String({ maxLength: 32 })], {
+      description: 'a number of bytes, or text such as "1GiB"',
+    }),
+    blockSize: Type.Optional(Type.Integer()),
+    profile: Type.Optional(Type.String({ maxLength: 64 })),
+    protectionType: Type.Optional(ProtectionType),
+    removable: Type.Optional(Type.Boolean()),
+    readOnly: Type.Optional(Type.Boolean()),
+    options: Type.Optional(VolumeOptions),
+  },
+  strict,
+);
+export type VolumeSpec = Static<typeof VolumeSpec>;
+
+export const VolumeView = Type.Object({
+  name: Type.String(),
+  size: Type.Integer(),
+  blockSize: Type.Integer(),
+  blocks: Type.Integer(),
+  profile: Type.String(),
+  protectionType: ProtectionType,
+  removable: Type.Boolean(),
+  readOnly: Type.Boolean(),
+  options: VolumeOptions,
+  naa: Type.String({ description: "The NAA designator and serial number, in hex" }),
+});
+export type VolumeView = Static<typeof VolumeView>;
+
+const Credentials = Type.Object(
+  { user: Type.String({ minLength: 1, maxLength: 255 }), secret: Type.String({ minLength: 1, maxLength: 255 }) },
+  strict,
+);
+const Mapping = Type.Object({ lun: Type.Integer({ minimum: 0, maximum: MAX_LUN }), volume: Name }, strict);
+const IscsiName = Type.String({ minLength: 1, maxLength: MAX_NAME_BYTES });
+
+export const TargetSpec = Type.Object(
+  {
+    luns: Type.Array(Mapping, { maxItems: MAX_LUN + 1 }),
+    iqn: Type.Optional(IscsiName),
+    chap: Type.Optional(Credentials),
+    mutualChap: Type.Optional(Credentials),
+    initiators: Type.Optional(
+      Type.Array(IscsiName, {
+        maxItems: 1024,
+        description: "Only these may log in. Left out, anyone may; empty, no one may",
+      }),
+    ),
+  },
+  strict,
+);
+export type TargetSpec = Static<typeof TargetSpec>;
+
+const UserOnly = Type.Object({ user: Type.String() });
+
+export const TargetView = Type.Object({
+  name: Type.String(),
+  iqn: Type.String(),
+  luns: Type.Array(Mapping),
+  chap: Type.Optional(UserOnly),
+  mutualChap: Type.Optional(UserOnly),
+  initiators: Type.Optional(Type.Array(Type.String())),
+});
+export type TargetView = Static<typeof TargetView>;

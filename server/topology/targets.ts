@@ -1,0 +1,123 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Logger } from "pino";
+import { SpindleError } from "../../core/spindle-error.js";
+import type { Catalog } from "../../storage/catalog.js";
+import { InvalidField, inUse, notFound } from "./refusals.js";
+import type { TargetSpec } from "./schemas.js";
+import { MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
+import type { Volumes } from "./volumes.js";
+
+const PREFIX = "target/";
+
+/** The transport's interest in targets. */
+export interface TargetObserver {
+  /** The initiators that are logged in. */
+  usersOf(target: Target): string[];
+  targetChanged(target: Target, lunsChanged: boolean): void;
+  targetRemoved(target: Target): void;
+}
+
+/** The targets of a store. Callers make one change at a time. */
+export class Targets {
+  observer: TargetObserver | undefined;
+  readonly #catalog: Catalog;
+  readonly #volumes: Volumes;
+  readonly #groupTags: readonly number[];
+  readonly #log: Logger;
+  readonly #byName = new Map<string, Target>();
+  readonly #byIqn = new Map<string, Target>();
+
+  constructor(catalog: Catalog, volumes: Volumes, groupTags: readonly number[], log: Logger) {
+    this.#catalog = catalog;
+    this.#volumes = volumes;
+    this.#groupTags = groupTags;
+    this.#log = log;
+    for (const [name, record] of catalog.under(PREFIX)) this.#open(name, record as TargetRecord);
+  }
+
+  list(): Target[] {
+    return [...this.#byName.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  get(name: string): Target {
+    const target = this.#byName.get(name);
+    if (!target) throw notFound("target", name);
+    return target;
+  }
+
+  withIqn(iqn: string): Target | undefined {
+    return this.#byIqn.get(iqn);
+  }
+
+  mapping(volume: string): Target[] {
+    return this.list().filter(({ record }) => record.luns.some((mapping) => mapping.volume === volume));
+  }
+
+  async put(name: string, spec: TargetSpec): Promise<{ target: Target; created: boolean }> {
+    const existing = this.#byName.get(name);
+    const record = { ...planTarget(name, spec), number: existing?.record.number ?? this.#freeNumber() };
+    const missing = spec.luns.findIndex(({ volume }) => !this.#volumes.find(volume));
+    if (missing >= 0) {
+      throw new InvalidField(
+        ["luns", missing, "volume"],
+        `names ${JSON.stringify(spec.luns[missing]?.volume)}, which does not exist`,
+        "unknown-volume",
+      );
+    }
+    const owner = this.withIqn(record.iqn);
+    if (owner && owner !== existing) throw inUse(`the name ${record.iqn}`, "target", [owner.name]);
+    if (existing && isDeepStrictEqual(record, existing.record)) return { target: existing, created: false };
+    // Under another IQN it is another SCSI device, which no session can follow.
+    if (existing && !owner) this.#refuseIfUsed(existing);
+
+    await this.#catalog.change({ [PREFIX + name]: record });
+    this.#log.info({ target: name }, existing ? "target changed" : "target created");
+    if (owner) {
+      owner.record = record;
+      const lunsChanged = this.#map(owner);
+      this.observer?.targetChanged(owner, lunsChanged);
+      return { target: owner, created: false };
+    }
+    if (existing) this.#close(existing);
+    return { target: this.#open(name, record), created: !existing };
+  }
+
+  /** With `force`, its sessions are dropped instead of standing in the way. */
+  async delete(name: string, force: boolean): Promise<void> {
+    const target = this.get(name);
+    if (!force) this.#refuseIfUsed(target);
+    await this.#catalog.change({ [PREFIX + name]: undefined });
+    this.#close(target);
+    this.#log.info({ target: name }, "target deleted");
+  }
+
+  #refuseIfUsed(target: Target): void {
+    const users = this.observer?.usersOf(target) ?? [];
+    if (users.length > 0) throw inUse(`target ${target.name}`, "initiator", users);
+  }
+
+  #freeNumber(): number {
+    const taken = new Set([...this.#byName.values()].map(({ record }) => record.number));
+    for (let number = 0; number < MAX_TARGETS; number++) if (!taken.has(number)) return number;
+    throw new SpindleError("limit-reached", `a server holds at most ${MAX_TARGETS} targets`);
+  }
+
+  #map({ device, record }: Target): boolean {
+    return device.map(new Map(record.luns.map(({ lun, volume }) => [lun, this.#volumes.get(volume).unit])));
+  }
+
+  #open(name: string, record: TargetRecord): Target {
+    const target = new Target(name, record, this.#groupTags);
+    this.#map(target);
+    this.#byName.set(name, target);
+    this.#byIqn.set(target.iqn, target);
+    return target;
+  }
+
+  #close(target: Target): void {
+    this.#byName.delete(target.name);
+    this.#byIqn.delete(target.iqn);
+    this.observer?.targetRemoved(target);
+    target.device.map(new Map());
+  }
+}

@@ -1,0 +1,87 @@
+import { randomBytes } from "node:crypto";
+import { profiles } from "../../core/profiles/index.js";
+import type { Profile } from "../../core/scsi/profile.js";
+import type { ProtectionType } from "../../core/scsi/protection.js";
+import { formatSize, parseSize } from "../../core/size.js";
+import { SpindleError } from "../../core/spindle-error.js";
+import type { StoredVolume } from "../../storage/store.js";
+import { InvalidField } from "./refusals.js";
+import type { VolumeSpec } from "./schemas.js";
+
+/** A volume as the catalog keeps it. */
+export interface VolumeRecord extends StoredVolume {
+  readonly blocks: number;
+  readonly profile: string;
+  readonly protectionType: ProtectionType;
+  readonly removable: boolean;
+  readonly readOnly: boolean;
+  readonly options: NonNullable<VolumeSpec["options"]>;
+}
+
+const MAX_BYTES = 2 ** 52;
+const FIXED_FIELDS = ["blockSize", "profile", "protectionType", "removable"] as const;
+
+export function profileNamed(name: string): Profile {
+  const profile = profiles.get(name);
+  if (!profile)
+    throw new InvalidField(
+      ["profile"],
+      `must be one of ${[...profiles.keys()].join(", ")}, not ${JSON.stringify(name)}`,
+    );
+  return profile;
+}
+
+/** A count of bytes must be exact. A size with a unit is rounded down, since no GiB is a whole number of 520-byte blocks. */
+function blocksIn(size: VolumeSpec["size"], blockSize: number): number {
+  const bytes = typeof size === "number" ? size : parseSize(size);
+  if (bytes === undefined)
+    throw new InvalidField(["size"], `must be a number of bytes or text such as "1GiB", not ${JSON.stringify(size)}`);
+  if (bytes < blockSize || bytes > MAX_BYTES) {
+    throw new InvalidField(["size"], `must be from one block (${blockSize} bytes) to ${formatSize(MAX_BYTES)}`);
+  }
+  if (bytes % blockSize !== 0 && Number(size) === bytes) {
+    throw new InvalidField(["size"], `must be a multiple of the block size, ${blockSize}`);
+  }
+  return Math.floor(bytes / blockSize);
+}
+
+/** NAA 3, "locally assigned": 60 random bits, so that no two volumes on any two servers look alike to multipath. */
+function newNaa(): string {
+  return `3${randomBytes(8).toString("hex").slice(1)}`;
+}
+
+/** All of a new volume's record but its layer. */
+export function planVolume(spec: VolumeSpec): Omit<VolumeRecord, "layer"> {
+  const { name: profile, blockSizes } = profileNamed(spec.profile ?? "modern");
+  const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
+  if (!blockSizes.includes(blockSize)) throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")}`);
+  const { protectionType = 0, removable = false, readOnly = false, options = {} } = spec;
+  return {
+    naa: newNaa(),
+    blockSize,
+    blocks: blocksIn(spec.size, blockSize),
+    profile,
+    protectionType,
+    removable,
+    readOnly,
+    options,
+  };
+}
+
+/** What a PUT makes of an existing volume. Fields that it leaves out keep their values. */
+export function reviseVolume(name: string, record: VolumeRecord, spec: VolumeSpec): VolumeRecord {
+  const fixed = FIXED_FIELDS.find((field) => (spec[field] ?? record[field]) !== record[field]);
+  if (fixed)
+    throw new SpindleError(
+      "immutable",
+      `volume ${name} exists with ${fixed} ${record[fixed]}, which cannot be changed`,
+    );
+  const blocks = blocksIn(spec.size, record.blockSize);
+  if (blocks < record.blocks) {
+    throw new SpindleError(
+      "immutable",
+      `volume ${name} has ${record.blocks * record.blockSize} bytes, and cannot shrink`,
+    );
+  }
+  return { ...record, blocks, readOnly: spec.readOnly ?? record.readOnly, options: spec.options ?? record.options };
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from "node:util";
+import type { Logger } from "pino";
+import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js";
+import { SpindleError } from "../../core/spindle-error.js";
+import type { Store } from "../../storage/store.js";
+import { throttledErrorLog } from "../log.js";
+import { notFound } from "./refusals.js";
+import type { VolumeSpec, VolumeView } from "./schemas.js";
+import { planVolume, profileNamed, reviseVolume, type VolumeRecord } from "./volume-record.js";
+
+const PREFIX = "volume/";
+const MAX_VOLUMES = 16384;
+/** Above what one iSCSI session can have under way, so that TASK SET FULL comes only on request. */
+const DEFAULT_QUEUE_DEPTH = 256;
+
+export interface Volume {
+  readonly name: string;
+  readonly unit: LogicalUnit;
+  record: VolumeRecord;
+}
+
+function settingsOf({ naa, blocks, protectionType, removable, readOnly, options }: VolumeRecord): UnitSettings {
+  return { naa, blocks, protectionType, removable, readOnly, queueDepth: options.queueDepth ?? DEFAULT_QUEUE_DEPTH };
+}
+
+export function viewVolume({ name, record, unit }: Volume): VolumeView {
+  const { blocks, blockSize, profile, removable, readOnly, options, naa } = record;
+  const { protectionType } = unit;
+  return {
+    name,
+    size: blocks * blockSize,
+    blockSize,
+    blocks,
+    profile,
+    protectionType,
+    removable,
+    readOnly,
+    options,
+    naa,
+  };
+}
+
+/** The volumes of a store, each with its live logical unit. Callers make one change at a time. */
+export class Volumes {
+  readonly #store: Store;
+  readonly #log: Logger;
+  readonly #volumes = new Map<string, Volume>();
+
+  constructor(store: Store, log: Logger) {
+    this.#store = store;
+    this.#log = log;
+    for (const [name, record] of store.catalog.under(PREFIX)) this.#open(name, record as VolumeRecord);
+  }
+
+  list(): Volume[] {
+    return [...this.#volumes.values()].sort((a, b) => (a.name < b.name ? -1 : 1));
+  }
+
+  find(name: string): Volume | undefined {
+    return this.#volumes.get(name);
+  }
+
+  get(name: string): Volume {
+    const volume = this.find(name);
+    if (!volume) throw notFound("volume", name);
+    return volume;
+  }
+
+  async put(name: string, spec: VolumeSpec): Promise<{ volume: Volume; created: boolean }> {
+    const volume = this.find(name);
+    if (!volume) return { volume: await this.#create(name, spec), created: true };
+    const record = reviseVolume(name, volume.record, spec);
+    if (!isDeepStrictEqual(record, volume.record)) {
+      await this.#store.catalog.change({ [PREFIX + name]: record });
+      volume.record = record;
+      volume.unit.reconfigure(settingsOf(record));
+      this.#log.info({ volume: name }, "volume changed");
+    }
+    return { volume, created: false };
+  }
+
+  /** The caller has checked that nothing maps the volume. */
+  async delete(name: string): Promise<void> {
+    const { record, unit } = this.get(name);
+    await unit.quiesce();
+    await this.#store.discard(record, { [PREFIX + name]: undefined });
+    this.#volumes.delete(name);
+    this.#log.info({ volume: name }, "volume deleted");
+  }
+
+  async #create(name: string, spec: VolumeSpec): Promise<Volume> {
+    const plan = planVolume(spec);
+    if (this.#volumes.size >= MAX_VOLUMES)
+      throw new SpindleError("limit-reached", `a server holds at most ${MAX_VOLUMES} volumes`);
+    const { layer, changes } = this.#store.newLayer();
+    const record = { ...plan, layer };
+    await this.#store.catalog.change({ ...changes, [PREFIX + name]: record });
+    this.#log.info({ volume: name }, "volume created");
+    return this.#open(name, record);
+  }
+
+  #open(name: string, record: VolumeRecord): Volume {
+    const unit = new LogicalUnit({
+      profile: profileNamed(record.profile),
+      settings: settingsOf(record),
+      medium: this.#store.medium(record),
+      memory: this.#store.memory(record),
+      onError: throttledErrorLog(this.#log, { volume: name }, "command failed"),
+    });
+    const volume = { name, unit, record };
+    this.#volumes.set(name, volume);
+    return volume;
+  }
+}

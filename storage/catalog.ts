@@ -1,0 +1,60 @@
+import { SpindleError } from "../core/spindle-error.js";
+import type { Operation } from "./commit-queue.js";
+import type { Database } from "./database.js";
+import { allRecords, pathOf, recordKey } from "./keys.js";
+import { seal, unseal } from "./seal.js";
+
+/** New values by path; `undefined` deletes. */
+export type Changes = Readonly<Record<string, unknown>>;
+
+/** Everything that is stored but blocks: small JSON records under paths such as `volume/disk0`, all kept in memory. */
+export class Catalog {
+  readonly #database: Database;
+  readonly #records: Map<string, unknown>;
+
+  static async load(database: Database): Promise<Catalog> {
+    const records = new Map<string, unknown>();
+    await database.use("read", async () => {
+      for await (const [key, value] of database.entries(allRecords)) {
+        const body = unseal(key, value);
+        if (!body) throw new SpindleError("data-damaged", `its record ${JSON.stringify(pathOf(key))} is damaged`);
+        records.set(pathOf(key), JSON.parse(body.toString()));
+      }
+    });
+    return new Catalog(database, records);
+  }
+
+  private constructor(database: Database, records: Map<string, unknown>) {
+    this.#database = database;
+    this.#records = records;
+  }
+
+  get(path: string): unknown {
+    return this.#records.get(path);
+  }
+
+  /** The records whose paths start with `prefix`, by the rest of their paths. */
+  under(prefix: string): [string, unknown][] {
+    return [...this.#records]
+      .filter(([path]) => path.startsWith(prefix))
+      .map(([path, value]) => [path.slice(prefix.length), value]);
+  }
+
+  /** Atomic, and durable when it resolves. */
+  async change(changes: Changes): Promise<void> {
+    const operations = Object.entries(changes).map(([path, value]): Operation => {
+      const key = recordKey(path);
+      return value === undefined
+        ? { type: "del", key }
+        : { type: "put", key, value: seal(key, Buffer.from(JSON.stringify(value))) };
+    });
+    await this.#database.use("write", async () => {
+      await this.#database.commit(operations);
+      await this.#database.flush();
+    });
+    for (const [path, value] of Object.entries(changes)) {
+      if (value === undefined) this.#records.delete(path);
+      else this.#records.set(path, value);
+    }
+  }
+}
