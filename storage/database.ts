@@ -64,7 +64,7 @@ export class Database {
       return await work();
     } catch (error) {
       const fromLevel = codeOf(error)?.startsWith("LEVEL_") || messageOf(error).startsWith("IO error");
-      throw fromLevel ? new StoreFailure("read", error) : error;
+      throw fromLevel && !(error instanceof StoreFailure) ? new StoreFailure("read", error) : error;
     } finally {
       if (--this.#users === 0) for (const resume of this.#whenIdle.splice(0)) resume();
     }

@@ -95,7 +95,8 @@ class Login {
   }
 
   async #chap(chap: ChapCredentials): Promise<void> {
-    const { mutualChap, chapAlgorithms = ["sha3-256", "sha256", "sha1", "md5"] } = this.#options;
+    // SHA-256 comes last because tgt takes its number to mean SHA-1.
+    const { mutualChap, chapAlgorithms = ["sha3-256", "sha1", "md5", "sha256"] } = this.#options;
     const keys = await this.#round([["CHAP_A", chapAlgorithms.map((name) => CHAP_ALGORITHMS[name]).join(",")]]);
     const algorithm = chooseAlgorithm(keys.get("CHAP_A") ?? "");
     const theirs = algorithm && chapAlgorithms.includes(algorithm) && Challenge.from(algorithm, keys);

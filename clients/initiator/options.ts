@@ -9,7 +9,7 @@ export interface LoginOptions {
   chap?: ChapCredentials;
   /** What the target must prove in return. */
   mutualChap?: ChapCredentials;
-  /** In order of preference. By default all four, strongest first. */
+  /** In order of preference. By default all four, SHA3-256 first. */
   chapAlgorithms?: readonly ChapAlgorithm[];
   /** Requires CRC32C on headers. */
   headerDigest?: boolean;

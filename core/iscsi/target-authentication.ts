@@ -1,4 +1,5 @@
 import { CHAP_ALGORITHMS, Challenge, type ChapCredentials, chooseAlgorithm } from "./chap.js";
+import type { Digests } from "./framing.js";
 import { LoginFailure } from "./login-failure.js";
 import { LoginStatus } from "./pdu.js";
 import type { Pair } from "./text.js";
@@ -14,6 +15,7 @@ export interface AccessPolicy {
   /** Whether a login may go without CHAP. */
   readonly anonymous: boolean;
   readonly accounts: readonly Account[];
+  readonly requiredDigests: Digests;
 }
 
 export const SECURITY_KEYS = ["AuthMethod", "CHAP_A", "CHAP_I", "CHAP_C", "CHAP_N", "CHAP_R"];
@@ -53,15 +55,15 @@ export class TargetAuthentication {
 
   #chooseMethod(offered: readonly string[]): Pair {
     const { anonymous, accounts } = this.#policy;
-    if (anonymous && offered.includes("None")) {
-      this.#state = "done";
-      return ["AuthMethod", "None"];
-    }
-    if (!offered.includes("CHAP"))
-      throw failed(anonymous ? "no authentication method in common" : "the target requires CHAP");
-    if (accounts.length === 0) throw failed("the initiator insists on CHAP, and the target has no secret");
-    this.#state = "algorithm";
-    return ["AuthMethod", "CHAP"];
+    const method = offered.find((name) => (name === "None" && anonymous) || (name === "CHAP" && accounts.length > 0));
+    if (!method)
+      throw failed(
+        anonymous
+          ? "the initiator insists on authentication, and the target has no secret"
+          : "the target requires CHAP",
+      );
+    this.#state = method === "CHAP" ? "algorithm" : "done";
+    return ["AuthMethod", method];
   }
 
   #challenge(list: string): Pair[] {

@@ -38,6 +38,7 @@ export class TargetLogin {
   readonly #text = new TextBuffer();
   readonly #seen = new Map<string, string>();
   #authentication: TargetAuthentication | undefined;
+  #capabilities = CAPABILITIES;
   #first: LoginRequest | undefined;
   #stage: number = Stage.security;
   #requests = 0;
@@ -74,6 +75,10 @@ export class TargetLogin {
     // iPXE asks to move on in every request, so an early wish is not an error: we just stay.
     const transit = request.transit && !continues && this.#authentication?.mayProceed() === true;
     if (transit) this.#stage = request.nextStage;
+    for (const key of this.complete ? (["HeaderDigest", "DataDigest"] as const) : []) {
+      if (!this.#capabilities[key].includes(this.parameters[key]))
+        throw new NegotiationError(`the target requires ${key}=CRC32C`);
+    }
     return { transit, continues, currentStage: request.currentStage, nextStage: transit ? request.nextStage : 0, text };
   }
 
@@ -105,7 +110,10 @@ export class TargetLogin {
     const answers: Pair[] = [];
     if (!this.#authentication) {
       this.identity = this.#identify();
-      this.#authentication = new TargetAuthentication(this.#policyFor(this.identity));
+      const policy = this.#policyFor(this.identity);
+      this.#authentication = new TargetAuthentication(policy);
+      if (policy.requiredDigests.header) this.#capabilities = { ...this.#capabilities, HeaderDigest: ["CRC32C"] };
+      if (policy.requiredDigests.data) this.#capabilities = { ...this.#capabilities, DataDigest: ["CRC32C"] };
       if (this.identity.targetName) answers.push(["TargetPortalGroupTag", String(this.#portalGroupTag)]);
     }
     const security = new Map(pairs.filter(([key]) => SECURITY_KEYS.includes(key)));
@@ -152,7 +160,7 @@ export class TargetLogin {
       }
       const { rule, scope } = KEYS[key];
       const irrelevant = (scope !== "connection" && tsih !== 0) || (scope === "transfer" && !this.identity?.targetName);
-      const result = irrelevant ? undefined : resolve(key, offer, CAPABILITIES);
+      const result = irrelevant ? undefined : resolve(key, offer, this.#capabilities);
       if (result !== undefined) Object.assign(parameters, { [key]: result });
       if (rule !== "declared")
         answers.set(key, result === undefined ? (irrelevant ? "Irrelevant" : "Reject") : formatValue(result));

@@ -57,11 +57,12 @@ export class SessionRegistry implements TargetObserver {
     return target;
   }
 
-  /** Discovery is open to all, but an initiator that insists on CHAP may use any target's credentials. */
+  /** Discovery is open to all, but an initiator that prefers CHAP may use any target's credentials. */
   policyFor(identity: LoginIdentity): AccessPolicy {
     const target = this.targetFor(identity);
     const accounts = (target ? [target] : this.targets.list()).flatMap(({ account }) => account ?? []);
-    return { anonymous: !target?.account, accounts };
+    const { requireHeaderDigest: header = false, requireDataDigest: data = false } = target?.record ?? {};
+    return { anonymous: !target?.account, accounts, requiredDigests: { header, data } };
   }
 
   /** Session reinstatement (§6.3.5): ends the nexus's old session, and returns a promise while that drains. */

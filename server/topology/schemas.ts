@@ -61,12 +61,19 @@ const Credentials = Type.Object(
 const Mapping = Type.Object({ lun: Type.Integer({ minimum: 0, maximum: MAX_LUN }), volume: Name }, strict);
 const IscsiName = Type.String({ minLength: 1, maxLength: MAX_NAME_BYTES });
 
+/** libiscsi's tools offer a digest only as their second choice, so a target has to insist. */
+const digestRules = {
+  requireHeaderDigest: Type.Optional(Type.Boolean()),
+  requireDataDigest: Type.Optional(Type.Boolean()),
+};
+
 export const TargetSpec = Type.Object(
   {
     luns: Type.Array(Mapping, { maxItems: MAX_LUN + 1 }),
     iqn: Type.Optional(IscsiName),
     chap: Type.Optional(Credentials),
     mutualChap: Type.Optional(Credentials),
+    ...digestRules,
     initiators: Type.Optional(
       Type.Array(IscsiName, {
         maxItems: 1024,
@@ -86,6 +93,7 @@ export const TargetView = Type.Object({
   luns: Type.Array(Mapping),
   chap: Type.Optional(UserOnly),
   mutualChap: Type.Optional(UserOnly),
+  ...digestRules,
   initiators: Type.Optional(Type.Array(Type.String())),
 });
 export type TargetView = Static<typeof TargetView>;

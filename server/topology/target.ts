@@ -39,13 +39,7 @@ export function planTarget(name: string, spec: TargetSpec): Omit<TargetRecord, "
   const allowed = initiators?.map((initiator) => foldName(initiator.trim()));
   const stray = allowed?.findIndex((initiator) => !isTolerableName(initiator)) ?? -1;
   if (stray >= 0) throw new InvalidField(["initiators", stray], "must be an initiator's name");
-  return {
-    iqn,
-    luns: luns.toSorted((a, b) => a.lun - b.lun),
-    ...(chap && { chap }),
-    ...(mutualChap && { mutualChap }),
-    ...(allowed && { initiators: allowed }),
-  };
+  return { ...spec, iqn, luns: luns.toSorted((a, b) => a.lun - b.lun), ...(allowed && { initiators: allowed }) };
 }
 
 /** An iSCSI target: a SCSI target device with a name, a port in each portal group, and rules on who gets in. */
@@ -91,14 +85,12 @@ export class Target {
   }
 
   view(): TargetView {
-    const { iqn, luns, chap, mutualChap, initiators } = this.record;
+    const { chap, mutualChap, number: _number, ...shown } = this.record;
     return {
       name: this.name,
-      iqn,
-      luns,
+      ...shown,
       ...(chap && { chap: { user: chap.user } }),
       ...(mutualChap && { mutualChap: { user: mutualChap.user } }),
-      ...(initiators && { initiators }),
     };
   }
 }
