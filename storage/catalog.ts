@@ -7,6 +7,13 @@ import { seal, unseal } from "./seal.js";
 /** New values by path; `undefined` deletes. */
 export type Changes = Readonly<Record<string, unknown>>;
 
+function operationFor(path: string, value: unknown): Operation {
+  const key = recordKey(path);
+  return value === undefined
+    ? { type: "del", key }
+    : { type: "put", key, value: seal(key, Buffer.from(JSON.stringify(value))) };
+}
+
 /** Everything that is stored but blocks: small JSON records under paths such as `volume/disk0`, all kept in memory. */
 export class Catalog {
   readonly #database: Database;
@@ -40,17 +47,17 @@ export class Catalog {
       .map(([path, value]) => [path.slice(prefix.length), value]);
   }
 
-  /** Atomic, and durable when it resolves. */
+  /** Atomic, and durable when it resolves. If it rejects, no later write sees it take effect. */
   async change(changes: Changes): Promise<void> {
-    const operations = Object.entries(changes).map(([path, value]): Operation => {
-      const key = recordKey(path);
-      return value === undefined
-        ? { type: "del", key }
-        : { type: "put", key, value: seal(key, Buffer.from(JSON.stringify(value))) };
-    });
-    await this.#database.use("write", async () => {
-      await this.#database.commit(operations);
-      await this.#database.flush();
+    const database = this.#database;
+    await database.use("write", async () => {
+      try {
+        await database.commit(Object.entries(changes).map(([path, value]) => operationFor(path, value)));
+        await database.sync();
+      } catch (error) {
+        database.undoOnReopen(Object.keys(changes).map((path) => operationFor(path, this.#records.get(path))));
+        throw error;
+      }
     });
     for (const [path, value] of Object.entries(changes)) {
       if (value === undefined) this.#records.delete(path);

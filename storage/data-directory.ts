@@ -33,7 +33,7 @@ async function stampFormat(directory: string): Promise<void> {
 }
 
 /** Creates a directory and its missing parents, durably. It holds disks and CHAP secrets, so only its owner may look. */
-async function makeDirectory(path: string): Promise<void> {
+export async function makeDirectory(path: string): Promise<void> {
   const topmost = await mkdir(path, { recursive: true, mode: 0o700 });
   if (topmost === undefined) return;
   for (let made = path; made.length >= topmost.length; made = dirname(made)) await syncDirectory(dirname(made));

@@ -10,7 +10,8 @@ import { type AllocationMap, REGION_CHUNKS } from "./allocation-map.js";
 import { type Chunk, ChunkFormat } from "./chunk.js";
 import type { Operation } from "./commit-queue.js";
 import type { Database } from "./database.js";
-import { chunkKey } from "./keys.js";
+import { chunkKey, MAX_INDEX } from "./keys.js";
+import type { VolumeKey } from "./volume-key.js";
 
 /** How many regions that store something one call of `extents` looks at. */
 const EXTENT_REGIONS = 1024;
@@ -29,16 +30,18 @@ interface Piece {
 export class LevelMedium implements Medium {
   readonly blockSize: number;
   readonly blocksPerPhysicalBlock: number;
+  readonly destroyKey: Medium["destroyKey"];
   readonly #database: Database;
   readonly #map: AllocationMap;
   readonly #layer: number;
   readonly #format: ChunkFormat;
 
-  constructor(database: Database, map: AllocationMap, layer: number, blockSize: number) {
+  constructor(database: Database, map: AllocationMap, layer: number, blockSize: number, key: VolumeKey | undefined) {
     this.#database = database;
     this.#map = map;
     this.#layer = layer;
-    this.#format = new ChunkFormat(blockSize);
+    this.#format = new ChunkFormat(blockSize, key);
+    this.destroyKey = key && ((): Promise<void> => key.replace());
     this.blockSize = blockSize;
     this.blocksPerPhysicalBlock = this.#format.blocks;
   }
@@ -64,10 +67,8 @@ export class LevelMedium implements Medium {
           protection ??= Buffer.alloc(range.blocks * PROTECTION_BYTES, 0xff);
           protection.set(entriesOf(chunk.protection, inChunk, blocks), inRange * PROTECTION_BYTES);
         }
-        const bad = (chunk.marked | chunk.lost) & mask;
-        if (bad === 0 || unreadable) continue;
-        const first = bad & -bad;
-        unreadable = { lba: range.lba + inRange + Math.log2(first) - inChunk, marked: (chunk.marked & first) !== 0 };
+        const bad = chunk.bad & mask;
+        if (bad !== 0) unreadable ??= range.lba + inRange + Math.log2(bad & -bad) - inChunk;
       }
       return { data, protection, unreadable };
     });
@@ -86,8 +87,7 @@ export class LevelMedium implements Medium {
           data: this.#blocksOf(data, inRange, blocks),
           protection: protection && entriesOf(protection, inRange, blocks),
           written: mask,
-          marked: 0,
-          lost: 0,
+          bad: 0,
         };
         if (blocks < this.#format.blocks) return this.#merge(piece, around[partial.indexOf(piece)], fresh);
         const key = chunkKey(this.#layer, piece.chunk);
@@ -151,7 +151,12 @@ export class LevelMedium implements Medium {
   }
 
   flush(): Promise<void> {
-    return this.#database.use("write", () => this.#database.flush());
+    return this.#database.flush();
+  }
+
+  purge(): Promise<void> {
+    const range = { gte: chunkKey(this.#layer, 0), lte: chunkKey(this.#layer, MAX_INDEX) };
+    return this.#database.use("write", () => this.#database.compact(range));
   }
 
   #pieces({ lba, blocks }: BlockRange): Piece[] {
@@ -188,16 +193,15 @@ export class LevelMedium implements Medium {
     const key = chunkKey(this.#layer, chunk);
     const base = old ?? this.#format.blank();
     const written = (base.written & ~mask) | fresh.written;
-    const marked = (base.marked & ~mask) | fresh.marked;
-    const lost = base.lost & ~mask;
-    if ((written | marked | lost) === 0) return { type: "del", key };
+    const bad = (base.bad & ~mask) | fresh.bad;
+    if ((written | bad) === 0) return { type: "del", key };
     base.data.set(fresh.data, inChunk * this.blockSize);
     const protection = base.protection ?? (fresh.protection && Buffer.alloc(this.#format.protectionBytes, 0xff));
     if (protection) entriesOf(protection, inChunk, blocks).fill(fresh.protection ?? 0xff);
     return {
       type: "put",
       key,
-      value: this.#format.encode(key, { data: base.data, protection, written, marked, lost }),
+      value: this.#format.encode(key, { data: base.data, protection, written, bad }),
     };
   }
 
@@ -211,8 +215,7 @@ export class LevelMedium implements Medium {
         data,
         protection: undefined,
         written: 0,
-        marked: bad ? piece.mask : 0,
-        lost: 0,
+        bad: bad ? piece.mask : 0,
       });
     });
     await this.#map.commit(this.#layer, operations);

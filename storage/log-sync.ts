@@ -1,4 +1,4 @@
-import { fstatSync } from "node:fs";
+import { fstatSync, statSync } from "node:fs";
 import { type FileHandle, open, readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { codeOf } from "../core/spindle-error.js";
@@ -42,6 +42,11 @@ export class LogSync {
       });
       await this.#running;
     }
+  }
+
+  /** How much the logs hold. */
+  async bytes(): Promise<number> {
+    return (await this.#logs()).reduce((sum, log) => sum + (statSync(log, { throwIfNoEntry: false })?.size ?? 0), 0);
   }
 
   async close(): Promise<void> {

@@ -1,11 +1,13 @@
+import { join, resolve } from "node:path";
 import type { Medium, UnitMemory } from "../core/scsi/medium.js";
 import { SpindleError } from "../core/spindle-error.js";
 import { AllocationMap } from "./allocation-map.js";
-import { Catalog, type Changes } from "./catalog.js";
+import { Catalog } from "./catalog.js";
 import { explainOpenFailure, prepareDataDirectory } from "./data-directory.js";
 import { Database } from "./database.js";
 import { LevelMedium } from "./level-medium.js";
 import { GARBAGE, Reclaimer } from "./reclaimer.js";
+import { VolumeKey } from "./volume-key.js";
 
 /** What the store needs to know of a volume. The rest of its record is the caller's. */
 export interface StoredVolume {
@@ -14,6 +16,7 @@ export interface StoredVolume {
   /** Where its blocks are. Never reused. */
   readonly layer: number;
   readonly blockSize: number;
+  readonly options?: { readonly encrypted?: boolean };
 }
 
 const NEXT_LAYER = "next-layer";
@@ -25,6 +28,7 @@ const openInThisProcess = new Set<string>();
 export class Store {
   readonly catalog: Catalog;
   readonly #path: string;
+  readonly #keys: string;
   readonly #database: Database;
   readonly #map: AllocationMap;
   readonly #reclaimer: Reclaimer;
@@ -40,7 +44,7 @@ export class Store {
       openInThisProcess.add(path);
       claimed = path;
       database = await Database.open(path);
-      return new Store(path, database, await Catalog.load(database), onError);
+      return new Store(resolve(directory), path, database, await Catalog.load(database), onError);
     } catch (error) {
       await database?.close();
       if (claimed) openInThisProcess.delete(claimed);
@@ -48,8 +52,15 @@ export class Store {
     }
   }
 
-  private constructor(path: string, database: Database, catalog: Catalog, onError: (error: unknown) => void) {
+  private constructor(
+    directory: string,
+    path: string,
+    database: Database,
+    catalog: Catalog,
+    onError: (error: unknown) => void,
+  ) {
     this.#path = path;
+    this.#keys = join(directory, "keys");
     this.#database = database;
     this.catalog = catalog;
     this.#map = new AllocationMap(database);
@@ -58,14 +69,16 @@ export class Store {
     void this.#reclaimer.wake();
   }
 
-  /** An empty layer, and the change that must be stored along with the first record that names it. */
-  newLayer(): { layer: number; changes: Changes } {
-    const layer = this.#nextLayer++;
-    return { layer, changes: { [NEXT_LAYER]: this.#nextLayer } };
+  /** Gives a new volume an empty layer, and stores its record under `path`. */
+  async create<Plan extends Omit<StoredVolume, "layer">>(path: string, plan: Plan): Promise<Plan & StoredVolume> {
+    await this.#keyOf(plan)?.replace();
+    const record = { ...plan, layer: this.#nextLayer++ };
+    await this.catalog.change({ [NEXT_LAYER]: this.#nextLayer, [path]: record });
+    return record;
   }
 
-  medium({ layer, blockSize }: StoredVolume): Medium {
-    return new LevelMedium(this.#database, this.#map, layer, blockSize);
+  medium(volume: StoredVolume): Medium {
+    return new LevelMedium(this.#database, this.#map, volume.layer, volume.blockSize, this.#keyOf(volume));
   }
 
   memory({ naa }: StoredVolume): UnitMemory {
@@ -75,11 +88,13 @@ export class Store {
     };
   }
 
-  /** Applies `changes` and forgets a volume that nothing uses any more, in one step. Its space is freed afterwards. */
-  async discard({ naa, layer }: StoredVolume, changes: Changes): Promise<void> {
+  /** Forgets a volume that nothing uses any more, and its record under `path`. Its space is freed afterwards. */
+  async discard(path: string, volume: StoredVolume): Promise<void> {
+    const { naa, layer } = volume;
     const memory = this.catalog.under(`unit/${naa}/`).map(([name]) => [`unit/${naa}/${name}`, undefined]);
-    await this.catalog.change({ ...changes, ...Object.fromEntries(memory), [GARBAGE + layer]: true });
+    await this.catalog.change({ [path]: undefined, ...Object.fromEntries(memory), [GARBAGE + layer]: true });
     void this.#reclaimer.wake();
+    await this.#keyOf(volume)?.remove();
   }
 
   async close(): Promise<void> {
@@ -89,5 +104,9 @@ export class Store {
     } finally {
       openInThisProcess.delete(this.#path);
     }
+  }
+
+  #keyOf({ naa, options }: Omit<StoredVolume, "layer">): VolumeKey | undefined {
+    return options?.encrypted ? new VolumeKey(join(this.#keys, naa)) : undefined;
   }
 }

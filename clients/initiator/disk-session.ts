@@ -20,7 +20,7 @@ import type { Fields, Layout, Values } from "../../core/wire/layout.js";
 import { ScsiError } from "./errors.js";
 import { logIn } from "./login.js";
 import type { ConnectOptions } from "./options.js";
-import type { CommandRequest } from "./scsi-exchange.js";
+import type { CommandRequest, CommandResult } from "./scsi-exchange.js";
 import { Session } from "./session.js";
 import { parseUrl } from "./url.js";
 
@@ -37,6 +37,8 @@ export interface Capacity {
   readonly blocks: number;
   readonly blockSize: number;
 }
+
+type Plan = [row: Command, fields: Record<string, unknown>, transfer?: Omit<CommandRequest, "cdb">];
 
 /** More unit attentions in a row than a target can have queued. */
 const MAX_ATTEMPTS = 32;
@@ -88,26 +90,26 @@ export class DiskSession extends Session {
     return { blocks: lastLba + 1, blockSize };
   }
 
-  async read(lba: number, blocks: number, { fua }: { fua?: boolean } = {}): Promise<Buffer> {
-    const blockSize = this.#blockSize ?? (await this.capacity()).blockSize;
-    return this.#run(
+  read(lba: number, blocks: number, { fua }: { fua?: boolean } = {}): Promise<Buffer> {
+    return this.#transfer((blockSize) => [
       needsLongCdb(lba, blocks) ? read16 : read10,
       { lba, blocks, fua },
       { dataInLength: blocks * blockSize },
-    );
+    ]);
   }
 
   /** With `fua`, the data is durable when this resolves. */
   async write(lba: number, data: Uint8Array, { fua }: { fua?: boolean } = {}): Promise<void> {
-    const blockSize = this.#blockSize ?? (await this.capacity()).blockSize;
-    const blocks = data.length / blockSize;
-    if (!Number.isInteger(blocks)) {
-      throw new SpindleError(
-        "invalid-argument",
-        `${data.length} bytes are not a whole number of ${blockSize}-byte blocks`,
-      );
-    }
-    await this.#run(needsLongCdb(lba, blocks) ? write16 : write10, { lba, blocks, fua }, { dataOut: data });
+    await this.#transfer((blockSize) => {
+      const blocks = data.length / blockSize;
+      if (!Number.isInteger(blocks)) {
+        throw new SpindleError(
+          "invalid-argument",
+          `${data.length} bytes are not a whole number of ${blockSize}-byte blocks`,
+        );
+      }
+      return [needsLongCdb(lba, blocks) ? write16 : write10, { lba, blocks, fua }, { dataOut: data }];
+    });
   }
 
   async unmap(lba: number, blocks: number): Promise<void> {
@@ -120,17 +122,31 @@ export class DiskSession extends Session {
     await this.#run(synchronizeCache10, {});
   }
 
-  async #run(
-    row: Command,
-    fields: Record<string, unknown>,
-    transfer: Omit<CommandRequest, "cdb"> = {},
-  ): Promise<Buffer> {
-    const cdb = buildCdb(row, fields);
+  async #run(...plan: Plan): Promise<Buffer> {
+    return (await this.#attempt(() => plan)).data;
+  }
+
+  async #transfer(planFor: (blockSize: number) => Plan): Promise<Buffer> {
+    const { data, residual } = await this.#attempt(async () =>
+      planFor(this.#blockSize ?? (await this.capacity()).blockSize),
+    );
+    if (residual === 0) return data;
+    this.#blockSize = undefined;
+    throw new SpindleError(
+      "short-transfer",
+      `the target's blocks and our buffer differ by ${Math.abs(residual)} bytes`,
+    );
+  }
+
+  async #attempt(makePlan: () => Plan | Promise<Plan>): Promise<CommandResult> {
     for (let attempt = 1; ; attempt++) {
-      const result = await this.command({ cdb, ...transfer });
-      if (result.status === Status.good || result.sense?.key === SenseKey.recoveredError) return result.data;
+      const [row, fields, transfer] = await makePlan();
+      const result = await this.command({ cdb: buildCdb(row, fields), ...transfer });
+      if (result.status === Status.good || result.sense?.key === SenseKey.recoveredError) return result;
       if (result.sense?.key !== SenseKey.unitAttention || attempt === MAX_ATTEMPTS)
         throw new ScsiError(row.name, result);
+      // Another medium may be behind the LUN now.
+      this.#blockSize = undefined;
     }
   }
 }

@@ -88,7 +88,8 @@ export class Session {
     });
     const { header } = await link.ask(request, EMPTY, Opcode.taskManagementResponse);
     const response = nameOf(TaskResponse, taskManagementResponse.decode(header).response) ?? "rejected";
-    if (response === "complete") for (const [other] of covered) link.cancel(other, aborted);
+    if (response === "complete" || response === "no-such-task")
+      for (const [other] of covered) link.cancel(other, aborted);
     return response;
   }
 

@@ -8,7 +8,7 @@ export class CommandWindow {
   #expCmdSn: number;
   #maxCmdSn: number;
   readonly #early = new Map<number, () => void>();
-  readonly #watchers: (() => void)[] = [];
+  readonly #watchers: [cmdSn: number, then: () => void][] = [];
 
   constructor(firstCmdSn: number, size: number) {
     this.#expCmdSn = firstCmdSn;
@@ -38,14 +38,20 @@ export class CommandWindow {
       this.#early.delete(this.#expCmdSn);
       this.#expCmdSn = advance(this.#expCmdSn);
       next();
+      if (this.#watchers.length > 0)
+        for (const [before, then] of this.#watchers.splice(0)) this.whenReached(before, then);
     }
-    if (this.#watchers.length === 0) return;
-    for (const watcher of this.#watchers.splice(0)) watcher();
   }
 
-  /** Resolves once every number before `cmdSn` that can come has been delivered. */
-  async reached(cmdSn: number): Promise<void> {
-    while (this.#lacksAnyBefore(cmdSn)) await new Promise<void>((resolve) => this.#watchers.push(resolve));
+  /** Calls `then` when every number before `cmdSn` that can come has been delivered, and no later one yet. */
+  whenReached(cmdSn: number, then: () => void): void {
+    if (this.#lacksAnyBefore(cmdSn)) this.#watchers.push([cmdSn, then]);
+    else then();
+  }
+
+  /** Whether something waits for a number that has not come. */
+  get gapped(): boolean {
+    return this.#early.size > 0 || this.#watchers.length > 0;
   }
 
   /** Counts a request that never came as received and done. */

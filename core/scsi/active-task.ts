@@ -1,4 +1,5 @@
 import { EMPTY } from "../wire/layout.js";
+import type { Tally } from "./counters.js";
 import type { Abortable } from "./disk.js";
 import type { Nexus } from "./nexus.js";
 import { Sense } from "./sense.js";
@@ -12,7 +13,12 @@ export function bareStatus(status: number): Completion {
 export class ActiveTask implements Abortable {
   readonly task: Task;
   readonly nexus: Nexus;
+  /** Set by the gate, for a command that it has let through to change the medium. */
+  writes = false;
+  /** Set by a handler that moves blocks: the counters that the command goes into. */
+  tally: Tally | undefined;
   #ended = false;
+  #onEnd: (() => void) | undefined;
 
   constructor(task: Task) {
     this.task = task;
@@ -38,10 +44,20 @@ export class ActiveTask implements Abortable {
     return data;
   }
 
+  /** Waits for something that goes on even if the task is aborted. */
+  waitFor<T>(work: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.throwIfAborted();
+      this.#onEnd = (): void => reject(new TaskAborted());
+      work.then(resolve, reject);
+    });
+  }
+
   /** Ends the task, with a status or with none. Returns false if it had ended already. */
   end(completion: Completion | undefined): boolean {
     if (this.#ended) return false;
     this.#ended = true;
+    this.#onEnd?.();
     if (completion) this.task.complete(completion);
     else this.task.abandon();
     return true;

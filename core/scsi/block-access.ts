@@ -1,7 +1,9 @@
 import type { ActiveTask } from "./active-task.js";
+import type { Tally } from "./counters.js";
+import type { Abortable } from "./disk.js";
 import type { LogicalUnit } from "./logical-unit.js";
 import type { BlockRange, Medium, StoredBlocks } from "./medium.js";
-import { check, invalidField, isOutcome, type Outcome } from "./outcome.js";
+import { check, good, invalidField, isOutcome, type Outcome } from "./outcome.js";
 import { controlPage } from "./pages/mode.js";
 import { type Blocks, type ProtectedCdb, Protection } from "./protection.js";
 import { Sense } from "./sense.js";
@@ -17,14 +19,20 @@ export function refuseRange(unit: LogicalUnit, range: BlockRange): Outcome<"lba"
   return unit.disk.contains(range) ? undefined : invalidField("lba", Sense.lbaOutOfRange);
 }
 
+/** A task, or an operation that has no initiator. */
+type Accessor = Abortable & { tally?: Tally | undefined };
+
 /** The steps that commands on a range of blocks share, for one such command. */
 export class BlockAccess {
   readonly protection: Protection;
   readonly #cdb: BlockCdb;
   readonly #unit: LogicalUnit;
-  readonly #task: ActiveTask;
+  readonly #task: Accessor;
+  readonly #purpose: "read" | "verify";
 
-  constructor(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask) {
+  /** `purpose` names the counters that the command's reads go into. */
+  constructor(cdb: BlockCdb, unit: LogicalUnit, task: Accessor, purpose: "read" | "verify" = "read") {
+    this.#purpose = purpose;
     this.#cdb = cdb;
     this.#unit = unit;
     this.#task = task;
@@ -43,9 +51,9 @@ export class BlockAccess {
   }
 
   /** Takes the command's blocks from the initiator. A buffer that ends early on a block boundary gives fewer. */
-  async receive(): Promise<Blocks | Outcome> {
+  async receive(task: ActiveTask): Promise<Blocks | Outcome> {
     const { stride } = this.protection;
-    const wire = await this.#task.receive(this.#cdb.blocks * stride);
+    const wire = await task.receive(this.#cdb.blocks * stride);
     return wire.length % stride === 0 ? this.unpack(wire) : check(Sense.invalidFieldInCommandIu);
   }
 
@@ -64,35 +72,52 @@ export class BlockAccess {
     return this.inspect(range.lba, await this.#unit.disk.read(this.#task, range));
   }
 
-  /** Fails blocks read from `lba` that are unreadable or contradict their protection information. */
-  inspect(lba: number, stored: StoredBlocks): Blocks | Outcome {
+  /** Fails blocks read from `lba` that are unreadable or, with `checked`, contradict their protection information. */
+  inspect(lba: number, stored: StoredBlocks, checked = true): Blocks | Outcome {
     const { unreadable } = stored;
-    if (!unreadable) return this.protection.verify(lba, stored, "medium") ?? stored;
-    const code = unreadable.marked ? Sense.markedBadByApplication : Sense.unrecoveredReadError;
-    return check(code, { information: unreadable.lba });
+    const tally = this.#unit.counters[this.#purpose];
+    this.#task.tally ??= tally;
+    if (unreadable !== undefined) {
+      tally.errors++;
+      return check(this.#unit.defects.senseFor(unreadable), { information: unreadable });
+    }
+    tally.bytes += stored.data.length;
+    return (checked ? this.protection.verify(lba, stored, "medium") : undefined) ?? stored;
   }
 
-  async write(blocks: Blocks): Promise<void> {
+  write(blocks: Blocks): Promise<Outcome> {
     const range = this.rangeOf(blocks);
-    await this.#unit.disk.change(this.#task, range, (medium) => this.store(medium, range.lba, blocks));
-    await this.#unit.writeThrough(this.#cdb.fua);
+    return this.change(range, (medium) => this.store(medium, range.lba, blocks));
   }
 
-  /** Reads a range and writes what `change` makes of it, with no other access in between. */
-  async modify(range: BlockRange, change: (stored: Blocks) => Blocks | Outcome): Promise<Outcome | undefined> {
-    const failure = await this.#unit.disk.change(this.#task, range, async (medium) => {
+  /** Reads a range and writes what `edit` makes of it, with no other access in between. */
+  modify(range: BlockRange, edit: (stored: Blocks) => Blocks | Outcome): Promise<Outcome> {
+    return this.change(range, async (medium) => {
       const stored = this.inspect(range.lba, await medium.read(range));
-      const changed = isOutcome(stored) ? stored : change(stored);
-      if (isOutcome(changed)) return changed;
-      await this.store(medium, range.lba, changed);
-      return undefined;
+      const edited = isOutcome(stored) ? stored : edit(stored);
+      return isOutcome(edited) ? edited : this.store(medium, range.lba, edited);
     });
-    if (!failure) await this.#unit.writeThrough(this.#cdb.fua);
-    return failure;
+  }
+
+  /** Runs `work` under the range's lock and, if it does not fail, makes it as durable as the command asks. */
+  async change(range: BlockRange, work: (medium: Medium) => Promise<Outcome | undefined>): Promise<Outcome> {
+    const failure = await this.#unit.disk.change(this.#task, range, work);
+    if (failure) return failure;
+    await this.#unit.writeThrough(this.#cdb.fua);
+    return good;
   }
 
   /** Writes blocks under a lock that the caller holds, making protection information for those that have none. */
-  store(medium: Medium, lba: number, { data, protection }: Blocks): Promise<void> {
-    return medium.write(lba, data, protection ?? this.protection.generate(lba, data));
+  async store(medium: Medium, lba: number, { data, protection }: Blocks): Promise<Outcome | undefined> {
+    const { defects, counters, disk } = this.#unit;
+    this.#task.tally = counters.write;
+    const failure = defects.any ? await defects.beforeWrite({ lba, blocks: data.length / disk.blockSize }) : undefined;
+    if (failure) {
+      counters.write.errors++;
+      return failure;
+    }
+    await medium.write(lba, data, protection ?? this.protection.generate(lba, data));
+    counters.write.bytes += data.length;
+    return undefined;
   }
 }

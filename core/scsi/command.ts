@@ -7,11 +7,12 @@ import { Sense } from "./sense.js";
 /**
  * Which of another nexus's reservations stop a command (SPC-4 §5.13.1, SBC-3 §4.17, SPC-2 §5.5.1).
  * - `none`: no reservation does, or the handler decides.
+ * - `persistent`: any RESERVE (6/10), even its own.
  * - `unit`: only a RESERVE (6/10).
  * - `read`: also the exclusive-access persistent types.
  * - `write`: every type.
  */
-export type ReservationClass = "none" | "unit" | "read" | "write";
+export type ReservationClass = "none" | "persistent" | "unit" | "read" | "write";
 
 /** The worst path state in which a command still runs (SPC-4 §5.15.2.4), from best to worst. */
 export type PathNeed = "active" | "standby" | "unavailable" | "any";
@@ -29,8 +30,11 @@ export interface Policy<Cdb = unknown> {
   readonly unitAttention: "reports" | "passes";
   /** Whether it runs while another nexus has an ACA condition. */
   readonly aca: "stops" | "passes";
-  /** `unit`: no format, sanitize or foreground self-test is running. `medium`: it is also loaded and started. */
-  readonly needs: "nothing" | "unit" | "medium";
+  /**
+   * Each includes the one before. `unit`: no format, sanitize or foreground self-test is running.
+   * `drive`: the medium is loaded and started. `medium`: no format or sanitize has left it unusable.
+   */
+  readonly needs: "nothing" | "unit" | "drive" | "medium";
   readonly writesMedium: PerCdb<boolean, Cdb>;
 }
 
@@ -162,11 +166,13 @@ export class CommandTable {
     );
   }
 
-  /** The answer to a CDB that `find` has no row for. */
-  unknown(cdb: Buffer): Outcome {
+  /** The answer to a CDB that `find` has no row for. `whole` is the table that this one is a subset of. */
+  unknown(cdb: Buffer, whole: CommandTable): Outcome {
     const opcode = opcodeField.get(cdb);
     const [sibling] = this.withOpcode(opcode);
-    if (!sibling) return invalidCdbAt(opcodeField, Sense.invalidOperationCode);
+    // SBC-3 §4.22.2 calls a 32-byte command that the medium's format rules out an invalid operation.
+    if (!sibling || (opcode === VARIABLE_LENGTH && whole.find(cdb)))
+      return invalidCdbAt(opcodeField, Sense.invalidOperationCode);
     if (cdb.length >= sibling.length) return invalidCdbAt(serviceActionField(opcode));
     if (opcode === VARIABLE_LENGTH) return invalidCdbAt(variableLength.fields.additionalLength);
     return check(Sense.invalidFieldInCommandIu);

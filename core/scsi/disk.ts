@@ -3,7 +3,8 @@ import type { BlockRange, Extent, Medium, StoredBlocks } from "./medium.js";
 import { RangeLock } from "./range-lock.js";
 
 /** How much a command that has no data buffer to match works on at a time. */
-const SLICE_BYTES = 2 ** 20;
+export const SLICE_BYTES = 2 ** 20;
+const EXTENTS_AT_A_TIME = 256;
 
 /** Whoever asks for an access, and may lose the right to it while waiting for the lock. */
 export interface Abortable {
@@ -21,6 +22,7 @@ export class Disk {
   readonly blockSize: number;
   readonly blocksPerPhysicalBlock: number;
   readonly maxTransferBlocks: number;
+  readonly encrypted: boolean;
   readonly #medium: Medium;
   readonly #lock = new RangeLock();
 
@@ -29,6 +31,7 @@ export class Disk {
     this.blockSize = medium.blockSize;
     this.blocksPerPhysicalBlock = medium.blocksPerPhysicalBlock;
     this.maxTransferBlocks = Math.floor(MAX_TRANSFER_BYTES / medium.blockSize);
+    this.encrypted = medium.destroyKey !== undefined;
     this.#medium = medium;
   }
 
@@ -66,6 +69,16 @@ export class Disk {
       const end = Math.min(lba + blocks, start - (start % step) + step);
       yield { lba: start, blocks: end - start };
       start = end;
+    }
+  }
+
+  /** The slices of a range that hold anything. */
+  async *mappedSlices({ lba, blocks }: BlockRange): AsyncGenerator<BlockRange> {
+    for (let start = lba; start < lba + blocks; ) {
+      for (const extent of await this.extents({ lba: start, blocks: lba + blocks - start }, EXTENTS_AT_A_TIME)) {
+        if (extent.mapped) yield* this.slices(extent);
+        start += extent.blocks;
+      }
     }
   }
 

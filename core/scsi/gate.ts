@@ -1,6 +1,7 @@
-import { type AnyCdb, type Command, columnFor } from "./command.js";
+import { type AnyCdb, type Command, columnFor, type Policy } from "./command.js";
 import type { LogicalUnit } from "./logical-unit.js";
-import { check, type Outcome, Status } from "./outcome.js";
+import type { Nexus } from "./nexus.js";
+import { check, type Outcome, reservationConflict, Status } from "./outcome.js";
 import { Sense } from "./sense.js";
 import type { Task } from "./task.js";
 
@@ -25,17 +26,32 @@ export function refuseArrival(unit: LogicalUnit, task: Task, row: Command | unde
   return { status: isAca || profile.commands.naca(task.cdb) ? Status.acaActive : Status.busy };
 }
 
+/** What the state of the unit has against a command from `nexus`. A copy manager asks this of the units that it uses. */
+export function refuseAccess(
+  unit: LogicalUnit,
+  nexus: Nexus,
+  policy: Policy<AnyCdb>,
+  cdb: AnyCdb = {},
+): Outcome | undefined {
+  const path = unit.paths.refuse(nexus.port, columnFor(policy.path, cdb));
+  if (path) return check(path);
+  if (unit.reservations.conflict(nexus, columnFor(policy.reservation, cdb))) return reservationConflict;
+  const sense = unit.drive.condition(policy.needs) ?? (columnFor(policy.writesMedium, cdb) && unit.writeProtection);
+  return sense ? check(sense) : undefined;
+}
+
 /** The checks that stand between a task whose turn has come and its handler, in their order of precedence. */
 export function gate(unit: LogicalUnit, { nexus, cdb: bytes }: Task, row: Command | undefined): Admission | Outcome {
-  const attention = row?.unitAttention === "passes" ? undefined : unit.attentions.take(nexus);
-  if (attention) return check(attention);
-
+  if (row?.unitAttention !== "passes") {
+    unit.exceptions.raiseAttention();
+    const attention = unit.attentions.take(nexus);
+    if (attention) return check(attention);
+  }
   const { commands } = unit;
-  if (!row) return commands.unknown(bytes);
+  // A format may have taken the command away while it waited for its turn.
+  if (!row || (row.offered !== "always" && !row.offered(unit))) return commands.unknown(bytes, unit.profile.commands);
   const malformed = commands.malformed(row, bytes);
   if (malformed) return malformed;
   const cdb = row.layout.decode(bytes);
-
-  const protection = columnFor(row.writesMedium, cdb) ? unit.writeProtection : undefined;
-  return protection ? check(protection) : { row, cdb };
+  return refuseAccess(unit, nexus, row, cdb) ?? { row, cdb };
 }

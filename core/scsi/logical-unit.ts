@@ -1,16 +1,25 @@
+import type { Clock } from "../clock.js";
 import { Turnstile } from "../turnstile.js";
 import { EMPTY } from "../wire/layout.js";
 import { ActiveTask, bareStatus } from "./active-task.js";
-import { type Command, type CommandTable, withFieldPointer } from "./command.js";
+import { type Command, type CommandTable, columnFor, withFieldPointer } from "./command.js";
+import { Counters } from "./counters.js";
+import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
-import { gate, refuseArrival } from "./gate.js";
+import { Drive } from "./drive.js";
+import { Eraser } from "./eraser.js";
+import { type Admission, gate, refuseArrival } from "./gate.js";
+import { InformationalExceptions } from "./informational-exceptions.js";
 import { type Medium, StoreFailure, type UnitMemory } from "./medium.js";
 import { ModeParameters, type ModeValues } from "./mode-parameters.js";
 import type { Nexus, TargetPort } from "./nexus.js";
 import { check, isOutcome, type Outcome, Status } from "./outcome.js";
 import { cachingPage, controlPage, QueueErrorManagement } from "./pages/mode.js";
+import { Paths } from "./paths.js";
 import type { Profile } from "./profile.js";
 import type { ProtectionType } from "./protection.js";
+import { Reservations } from "./reservations/reservations.js";
+import { SelfTests } from "./self-tests.js";
 import { Sense, type SenseCode } from "./sense.js";
 import {
   type Completion,
@@ -34,6 +43,10 @@ export interface UnitSettings {
   readonly readOnly: boolean;
   /** How many tasks one nexus may have in the task set. */
   readonly queueDepth: number;
+  /** What READ CAPACITY reports, if not the medium's own figure. */
+  readonly blocksPerPhysicalBlock: number | undefined;
+  /** The least time that a format, sanitize or self-test takes, if not its own default. */
+  readonly operationSeconds: number | undefined;
 }
 
 export interface UnitParts {
@@ -41,6 +54,9 @@ export interface UnitParts {
   readonly settings: UnitSettings;
   readonly medium: Medium;
   readonly memory: UnitMemory;
+  readonly clock: Clock;
+  /** Finds any unit of the server by its NAA designator, for copies between units. */
+  findUnit(naa: string): LogicalUnit | undefined;
   /** Hears of a bug or a broken store, which the initiator sees only as sense data. */
   onError(error: unknown): void;
 }
@@ -57,21 +73,41 @@ export class LogicalUnit implements Unit {
   readonly disk: Disk;
   readonly memory: UnitMemory;
   readonly modes: ModeParameters;
+  readonly clock: Clock;
+  readonly findUnit: UnitParts["findUnit"];
+  readonly reservations: Reservations;
+  readonly paths: Paths;
+  readonly drive: Drive;
+  readonly eraser: Eraser;
+  readonly defects: Defects;
+  readonly selfTests: SelfTests;
+  readonly exceptions: InformationalExceptions;
+  readonly counters = new Counters();
   readonly tasks = new TaskSet();
   readonly attentions = new UnitAttentions();
   readonly ports = new Set<TargetPort>();
   /** Taken by whatever checks, saves and then applies a change to the unit's state. */
   readonly turnstile = new Turnstile();
   readonly #onError: (error: unknown) => void;
+  readonly #volatile = new Map<unknown, unknown>();
   #settings: UnitSettings;
 
-  constructor({ profile, settings, medium, memory, onError }: UnitParts) {
+  constructor({ profile, settings, medium, memory, clock, findUnit, onError }: UnitParts) {
     this.profile = profile;
     this.#settings = settings;
     this.disk = new Disk(medium, settings.blocks);
     this.memory = memory;
     this.modes = new ModeParameters(profile.modePages, memory);
+    this.clock = clock;
+    this.findUnit = findUnit;
     this.#onError = onError;
+    this.reservations = new Reservations(this);
+    this.paths = new Paths(this);
+    this.drive = new Drive(this);
+    this.defects = new Defects(this);
+    this.selfTests = new SelfTests(this);
+    this.exceptions = new InformationalExceptions(this);
+    this.eraser = new Eraser(this);
   }
 
   get settings(): UnitSettings {
@@ -83,7 +119,7 @@ export class LogicalUnit implements Unit {
   }
 
   get protectionType(): ProtectionType {
-    return this.#settings.protectionType;
+    return this.eraser.protectionType;
   }
 
   /** Why the medium cannot be written, if it cannot. */
@@ -92,11 +128,18 @@ export class LogicalUnit implements Unit {
     return this.modes.current(controlPage).swp ? Sense.softwareWriteProtected : undefined;
   }
 
-  reconfigure(settings: UnitSettings): void {
+  /** State that only a few commands know of. It is made on first use, and a reset forgets it. */
+  volatile<T>(create: () => T): T {
+    if (!this.#volatile.has(create)) this.#volatile.set(create, create());
+    return this.#volatile.get(create) as T;
+  }
+
+  async reconfigure(settings: UnitSettings): Promise<void> {
     if (settings.blocks !== this.disk.blocks) this.attentions.broadcast(Sense.capacityChanged);
     if (settings.readOnly !== this.#settings.readOnly) this.attentions.broadcast(Sense.modeParametersChanged);
     this.disk.blocks = settings.blocks;
     this.#settings = settings;
+    await this.#settle();
   }
 
   /** What every write ends with: it returns a promise if the write must be durable before GOOD. */
@@ -108,8 +151,7 @@ export class LogicalUnit implements Unit {
   async changeModes(changes: ModeValues, save: boolean, author?: Nexus): Promise<void> {
     if (!(await this.modes.change(changes, save))) return;
     this.attentions.broadcast(Sense.modeParametersChanged, author);
-    // An initiator that has turned the cache off, or write protection on, will not flush again.
-    await this.disk.flush();
+    await this.#settle();
   }
 
   expose(ports: readonly TargetPort[]): void {
@@ -125,10 +167,9 @@ export class LogicalUnit implements Unit {
   }
 
   detach(nexus: Nexus, reason?: SenseCode): void {
-    for (const active of this.tasks.select((other) => other.nexus === nexus)) {
-      active.end(reason && this.#completion(check(reason)));
-      this.tasks.remove(active);
-    }
+    this.terminate((active) => active.nexus === nexus, reason);
+    this.reservations.release(nexus);
+    this.drive.preventers.delete(nexus);
     if (this.tasks.faulted === nexus) this.tasks.faulted = undefined;
     this.attentions.detach(nexus);
   }
@@ -195,17 +236,37 @@ export class LogicalUnit implements Unit {
     for (const active of victims) this.tasks.remove(active);
   }
 
-  /** Resolves when nothing that was begun for a task that has ended is still at work on the store. */
+  /** Ends tasks with a CHECK CONDITION or, without a reason, in silence. */
+  terminate(test: (active: ActiveTask) => boolean, reason: SenseCode | undefined): void {
+    for (const active of this.tasks.select(test)) {
+      active.end(reason && this.#completion(check(reason)));
+      this.tasks.remove(active);
+    }
+  }
+
+  /** Stops long operations, and resolves when nothing is at work on the store any more. */
   async quiesce(): Promise<void> {
+    await Promise.all([this.drive.operation?.stop(), this.selfTests.abort("other")]);
     await this.turnstile.drained();
     await this.disk.settled();
   }
 
   /** The sense for what a handler threw. */
   senseOf(error: unknown): SenseCode {
+    if (error instanceof StoreFailure) this.counters[error.kind === "read" ? "read" : "write"].errors++;
+    else this.counters.nonMedium.errors++;
     if (error instanceof DeliveryFailure) return error.sense;
     this.#onError(error);
     return error instanceof StoreFailure ? STORE_SENSE[error.kind] : Sense.internalTargetFailure;
+  }
+
+  /** After a change of settings: whoever has turned the cache off, or write protection on, will not flush again. */
+  async #settle(): Promise<void> {
+    if (this.writeProtection && !this.drive.operation) {
+      this.terminate(({ writes }) => writes, this.writeProtection);
+      await this.disk.settled();
+    }
+    await this.disk.flush();
   }
 
   async #run(active: ActiveTask, row: Command | undefined): Promise<Outcome | undefined> {
@@ -218,10 +279,21 @@ export class LogicalUnit implements Unit {
       active.throwIfAborted();
       const verdict = gate(this, active.task, row);
       if (isOutcome(verdict)) return verdict;
-      return withFieldPointer(verdict.row, await verdict.row.run(verdict.cdb, this, active));
+      return await this.#handle(active, verdict);
     } catch (error) {
       return error instanceof TaskAborted ? undefined : check(this.senseOf(error));
     }
+  }
+
+  async #handle(active: ActiveTask, { row, cdb }: Admission): Promise<Outcome> {
+    active.writes = columnFor(row.writesMedium, cdb);
+    if (row.needs === "medium" && row.transfer !== "none") this.drive.powerSaving = undefined;
+    const carriesException = row.unitAttention === "reports" && this.exceptions.condition() !== undefined;
+    const start = this.clock.now();
+    const outcome = withFieldPointer(row, await row.run(cdb, this, active));
+    active.tally?.addCommand(this.clock.now() - start);
+    const exception = carriesException && outcome.status === Status.good ? this.exceptions.withStatus() : undefined;
+    return exception ? { ...outcome, ...check(exception) } : outcome;
   }
 
   #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome): Completion {
@@ -245,6 +317,10 @@ export class LogicalUnit implements Unit {
     this.abort(() => true, author, false);
     this.tasks.faulted = undefined;
     this.attentions.broadcast(attention);
+    this.#volatile.clear();
+    this.reservations.release();
+    this.drive.preventers.clear();
+    void this.selfTests.abort("other");
     await this.turnstile.run(async () => this.modes.reset());
   }
 }

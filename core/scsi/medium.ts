@@ -17,7 +17,7 @@ export interface StoredBlocks {
   /** Eight bytes per block, all FFh where none were stored. Absent if no block has any. */
   readonly protection: Buffer | undefined;
   /** The first block that cannot be read: it was marked bad, or the store has damaged it. */
-  readonly unreadable: { readonly lba: number; readonly marked: boolean } | undefined;
+  readonly unreadable: number | undefined;
 }
 
 /** Told the block that a long operation has reached. It may throw to stop the operation there. */
@@ -43,6 +43,10 @@ export interface Medium {
   /** Up to `limit` extents that follow one another from the start of the range. They may stop short of its end. */
   extents(range: BlockRange, limit: number): Promise<Extent[]>;
   flush(): Promise<void>;
+  /** Drops what the store still holds of blocks that were unmapped or overwritten. */
+  purge(): Promise<void>;
+  /** Only on a medium that is encrypted: replaces its key, after which nothing stored so far can be deciphered. */
+  readonly destroyKey: (() => Promise<void>) | undefined;
 }
 
 /** A unit's non-volatile memory for everything but blocks: saved mode pages and the like. Values are JSON. */

@@ -15,6 +15,8 @@ export interface TargetPort {
 
 /** One initiator port's path to one target port. The object lives as long as the login does. */
 export interface Nexus {
+  /** The initiator device, which may have many ports. */
+  readonly initiator: string;
   readonly initiatorPort: string;
   readonly port: TargetPort;
   /** The LUNs that this nexus sees, ascending. */

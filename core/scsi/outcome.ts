@@ -26,6 +26,8 @@ export interface Outcome<FieldName = never> {
 
 export const good: Outcome = { status: Status.good };
 
+export const reservationConflict: Outcome = { status: Status.reservationConflict };
+
 export function reply(data: Buffer, allocationLength: number): Outcome {
   return { status: Status.good, data: data.subarray(0, allocationLength) };
 }
@@ -41,7 +43,7 @@ export function invalidField<const Name extends string>(
   return { status: Status.checkCondition, sense: code, cdbField: name };
 }
 
-export function invalidCdbAt({ offset, bit }: Position, code: SenseCode = Sense.invalidFieldInCdb): Outcome {
+export function invalidCdbAt({ offset, bit }: Position, code: SenseData = Sense.invalidFieldInCdb): Outcome {
   return check(code, { pointer: { in: "cdb", offset, bit } });
 }
 

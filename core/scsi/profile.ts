@@ -2,6 +2,7 @@ import type { CommandTable } from "./command.js";
 import type { LogicalUnit } from "./logical-unit.js";
 import type { ModePage } from "./mode-page.js";
 import type { Nexus } from "./nexus.js";
+import type { LogPage } from "./pages/log.js";
 import type { SenseData } from "./sense.js";
 
 export interface VpdPage {
@@ -21,6 +22,8 @@ export interface Profile {
   readonly vpdPages: readonly VpdPage[];
   /** In the order that MODE SENSE returns them. */
   readonly modePages: readonly ModePage[];
+  /** In ascending order. */
+  readonly logPages: readonly LogPage[];
   standardInquiry(unit: LogicalUnit, nexus: Nexus): Buffer;
   encodeSense(sense: SenseData, unit: LogicalUnit): Buffer;
 }

@@ -1,8 +1,8 @@
 import { Layout, uint } from "../wire/layout.js";
 import { guardCrc } from "./guard-crc.js";
-import { PROTECTION_BYTES } from "./medium.js";
+import { type BlockRange, PROTECTION_BYTES } from "./medium.js";
 import { check, invalidCdbAt, invalidField, type Outcome } from "./outcome.js";
-import { Sense, type SenseCode } from "./sense.js";
+import { Sense, type SenseCode, type SenseDetails, SenseKey } from "./sense.js";
 
 export type ProtectionType = 0 | 1 | 2 | 3;
 
@@ -12,6 +12,12 @@ export const protectionInformation = new Layout(PROTECTION_BYTES, {
   applicationTag: uint(2, 2),
   referenceTag: uint(4, 4),
 });
+
+const FAILURES = {
+  guard: Sense.guardCheckFailed,
+  applicationTag: Sense.applicationTagCheckFailed,
+  referenceTag: Sense.referenceTagCheckFailed,
+} as const;
 
 const NO_APPLICATION_TAG = 0xffff;
 const NO_REFERENCE_TAG = 0xffffffff;
@@ -48,6 +54,30 @@ export interface ProtectionFormat {
   readonly applicationTagOwned: boolean;
 }
 
+/** Takes apart whole blocks that each have their protection information behind them. */
+export function separate(wire: Buffer, blockSize: number): Blocks {
+  const stride = blockSize + PROTECTION_BYTES;
+  const count = wire.length / stride;
+  const data = Buffer.allocUnsafe(count * blockSize);
+  const protection = Buffer.allocUnsafe(count * PROTECTION_BYTES);
+  for (let index = 0, at = 0; index < count; index++, at += stride) {
+    wire.copy(data, index * blockSize, at, at + blockSize);
+    wire.copy(protection, index * PROTECTION_BYTES, at + blockSize, at + stride);
+  }
+  return { data, protection };
+}
+
+export function interleave({ data, protection }: Blocks, blockSize: number): Buffer {
+  const stride = blockSize + PROTECTION_BYTES;
+  const count = data.length / blockSize;
+  const wire = Buffer.alloc(count * stride, 0xff);
+  for (let index = 0, at = 0; index < count; index++, at += stride) {
+    data.copy(wire, at, index * blockSize, (index + 1) * blockSize);
+    protection?.copy(wire, at + blockSize, index * PROTECTION_BYTES, (index + 1) * PROTECTION_BYTES);
+  }
+  return wire;
+}
+
 /** How one command checks, makes and moves protection information. */
 export class Protection {
   /** Whether it follows each block in the data-in or data-out buffer. */
@@ -75,29 +105,12 @@ export class Protection {
 
   /** Takes a data-out buffer of whole blocks apart. */
   split(wire: Buffer): Blocks {
-    if (!this.onWire) return { data: wire, protection: undefined };
-    const { blockSize } = this.#format;
-    const count = wire.length / this.stride;
-    const data = Buffer.allocUnsafe(count * blockSize);
-    const protection = Buffer.allocUnsafe(count * PROTECTION_BYTES);
-    for (let index = 0, at = 0; index < count; index++, at += this.stride) {
-      wire.copy(data, index * blockSize, at, at + blockSize);
-      wire.copy(protection, index * PROTECTION_BYTES, at + blockSize, at + this.stride);
-    }
-    return { data, protection };
+    return this.onWire ? separate(wire, this.#format.blockSize) : { data: wire, protection: undefined };
   }
 
   /** Makes a data-in buffer. */
-  join({ data, protection }: Blocks): Buffer {
-    if (!this.onWire) return data;
-    const { blockSize } = this.#format;
-    const count = data.length / blockSize;
-    const wire = Buffer.alloc(count * this.stride, 0xff);
-    for (let index = 0, at = 0; index < count; index++, at += this.stride) {
-      data.copy(wire, at, index * blockSize, (index + 1) * blockSize);
-      protection?.copy(wire, at + blockSize, index * PROTECTION_BYTES, (index + 1) * PROTECTION_BYTES);
-    }
-    return wire;
+  join(blocks: Blocks): Buffer {
+    return this.onWire ? interleave(blocks, this.#format.blockSize) : blocks.data;
   }
 
   /** What to store with blocks at `lba` that came without any; nothing if the medium is not formatted for it. */
@@ -137,27 +150,67 @@ export class Protection {
     return undefined;
   }
 
-  /** For VERIFY: the first field, of those that the protect value has checked, in which two entries differ. */
-  compare(sent: Buffer, stored: Buffer): SenseCode | undefined {
-    const [a, b] = [protectionInformation.decode(sent), protectionInformation.decode(stored)];
-    if (this.#checks?.guard && a.guard !== b.guard) return Sense.guardCheckFailed;
-    if (!this.#checks?.tags) return undefined;
-    if (this.#format.applicationTagOwned && a.applicationTag !== b.applicationTag)
-      return Sense.applicationTagCheckFailed;
-    const comparable = this.#format.type !== 3 || this.#format.applicationTagOwned;
-    return comparable && a.referenceTag !== b.referenceTag ? Sense.referenceTagCheckFailed : undefined;
+  /**
+   * Compares blocks that were sent with stored ones, and their protection information if that was sent too.
+   * The sense gives the offset of the first difference in the data-out buffer, which with `single` is one block.
+   */
+  compare(sent: Blocks, stored: Blocks, single = false): Outcome | undefined {
+    const { blockSize } = this.#format;
+    const at = (block: number, byte: number): SenseDetails => ({
+      information: (single ? 0 : block) * this.stride + byte,
+    });
+    if (!sent.data.equals(stored.data)) {
+      const offset = sent.data.findIndex((byte, index) => byte !== stored.data[index]);
+      return check(Sense.miscompareDuringVerify, at(Math.floor(offset / blockSize), offset % blockSize));
+    }
+    if (!sent.protection) return undefined;
+    const theirs = protectionInformation.decodeList(sent.protection);
+    const ours = protectionInformation.decodeList(stored.protection ?? Buffer.alloc(sent.protection.length, 0xff));
+    for (const [block, entry] of theirs.entries()) {
+      const field = this.#comparedFields.find((name) => entry[name] !== ours[block]?.[name]);
+      if (field)
+        return check(
+          { ...FAILURES[field], key: SenseKey.miscompare },
+          at(block, blockSize + protectionInformation.fields[field].offset),
+        );
+    }
+    return undefined;
   }
 
-  /** For WRITE SAME: the first block's entry, carried on to `count` blocks from `lba` (SBC-3 §5.43). */
-  repeat(first: Buffer, lba: number, count: number): Buffer {
-    const protection = Buffer.alloc(count * PROTECTION_BYTES, first);
-    if (this.#format.type === 3) return protection;
+  /** One block, carried on to a part of the command's range. Its reference tag counts up (SBC-3 §5.43). */
+  repeat(block: Blocks, { lba, blocks }: BlockRange): Blocks {
+    const data = Buffer.alloc(blocks * block.data.length, block.data);
+    if (!block.protection) return { data, protection: undefined };
+    const protection = Buffer.alloc(blocks * PROTECTION_BYTES, block.protection);
     const { referenceTag } = protectionInformation.fields;
-    const start = referenceTag.get(first) + (lba - this.#cdb.lba);
-    for (let index = 0; index < count; index++) {
+    const start = referenceTag.get(block.protection) + (lba - this.#cdb.lba);
+    for (let index = 0; index < blocks && this.#format.type !== 3; index++) {
       referenceTag.set(protection.subarray(index * PROTECTION_BYTES), (start + index) % 2 ** 32);
     }
-    return protection;
+    return { data, protection };
+  }
+
+  /** Makes the guards fit data that has changed, and keeps the tags. */
+  reguard(blocks: Blocks): Blocks {
+    const { blockSize } = this.#format;
+    const { data, protection } = blocks;
+    for (let index = 0; protection && index * blockSize < data.length; index++) {
+      const guard = guardCrc(data, index * blockSize, (index + 1) * blockSize);
+      protectionInformation.fields.guard.set(protection.subarray(index * PROTECTION_BYTES), guard);
+    }
+    return blocks;
+  }
+
+  /** SBC-3 §5.29: a tag that the device may have altered cannot be compared. */
+  get #comparedFields(): (keyof typeof FAILURES)[] {
+    const { type, applicationTagOwned } = this.#format;
+    const { guard, tags } = this.#checks ?? {};
+    const compared = {
+      guard,
+      applicationTag: tags && applicationTagOwned,
+      referenceTag: tags && (type !== 3 || applicationTagOwned),
+    };
+    return (["guard", "applicationTag", "referenceTag"] as const).filter((name) => compared[name]);
   }
 
   get #checks(): (typeof CHECKS)[number] | undefined {

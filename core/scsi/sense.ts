@@ -44,23 +44,51 @@ function under(key: number): (asc: number, ascq: number) => SenseCode {
 }
 
 const noSense = under(SenseKey.noSense);
+const recoveredError = under(SenseKey.recoveredError);
+const notReady = under(SenseKey.notReady);
 const mediumError = under(SenseKey.mediumError);
 const hardwareError = under(SenseKey.hardwareError);
 const illegalRequest = under(SenseKey.illegalRequest);
 const unitAttention = under(SenseKey.unitAttention);
 const dataProtect = under(SenseKey.dataProtect);
+const copyAborted = under(SenseKey.copyAborted);
 const abortedCommand = under(SenseKey.abortedCommand);
+const miscompare = under(SenseKey.miscompare);
 
 /** Every condition that we report, named after its additional sense code (SPC-4 §4.5.6). */
 export const Sense = {
   none: noSense(0x00, 0x00),
+  spareAreaExhaustionPredicted: noSense(0x5d, 0x03),
+  falseFailurePrediction: noSense(0x5d, 0xff),
+  idleByCommand: noSense(0x5e, 0x03),
+  standbyByCommand: noSense(0x5e, 0x04),
+
+  recoveredAndReallocated: recoveredError(0x18, 0x02),
+  recoveredRecommendReassignment: recoveredError(0x18, 0x05),
+  defectListNotFound: recoveredError(0x1c, 0x00),
+
+  startRequired: notReady(0x04, 0x02),
+  formatInProgress: notReady(0x04, 0x04),
+  selfTestInProgress: notReady(0x04, 0x09),
+  pathInTransition: notReady(0x04, 0x0a),
+  pathInStandby: notReady(0x04, 0x0b),
+  pathUnavailable: notReady(0x04, 0x0c),
+  sanitizeInProgress: notReady(0x04, 0x1b),
+  mediumNotPresent: notReady(0x3a, 0x00),
 
   writeError: mediumError(0x0c, 0x00),
+  writeErrorRecommendReassignment: mediumError(0x0c, 0x03),
   unrecoveredReadError: mediumError(0x11, 0x00),
   markedBadByApplication: mediumError(0x11, 0x14),
+  mediumFormatCorrupted: mediumError(0x31, 0x00),
+  formatFailed: mediumError(0x31, 0x01),
+  sanitizeFailed: mediumError(0x31, 0x03),
 
+  noDefectSpareAvailable: hardwareError(0x32, 0x00),
+  selfTestFailed: hardwareError(0x3e, 0x03),
   internalTargetFailure: hardwareError(0x44, 0x00),
 
+  operationInProgress: illegalRequest(0x00, 0x16),
   invalidFieldInCommandIu: illegalRequest(0x0e, 0x03),
   parameterListLengthError: illegalRequest(0x1a, 0x00),
   invalidOperationCode: illegalRequest(0x20, 0x00),
@@ -68,13 +96,31 @@ export const Sense = {
   invalidFieldInCdb: illegalRequest(0x24, 0x00),
   logicalUnitNotSupported: illegalRequest(0x25, 0x00),
   invalidFieldInParameterList: illegalRequest(0x26, 0x00),
+  invalidReleaseOfReservation: illegalRequest(0x26, 0x04),
+  tooManyTargetDescriptors: illegalRequest(0x26, 0x06),
+  unsupportedTargetDescriptor: illegalRequest(0x26, 0x07),
+  tooManySegmentDescriptors: illegalRequest(0x26, 0x08),
+  unsupportedSegmentDescriptor: illegalRequest(0x26, 0x09),
+  inlineDataLengthExceeded: illegalRequest(0x26, 0x0b),
+  commandSequenceError: illegalRequest(0x2c, 0x00),
   invalidMessage: illegalRequest(0x49, 0x00),
+  mediumRemovalPrevented: illegalRequest(0x53, 0x02),
+  systemBufferFull: illegalRequest(0x55, 0x01),
+  insufficientResources: illegalRequest(0x55, 0x03),
+  insufficientRegistrationResources: illegalRequest(0x55, 0x04),
 
+  mediumMayHaveChanged: unitAttention(0x28, 0x00),
   powerOnOrReset: unitAttention(0x29, 0x00),
   busDeviceReset: unitAttention(0x29, 0x03),
   modeParametersChanged: unitAttention(0x2a, 0x01),
+  logParametersChanged: unitAttention(0x2a, 0x02),
+  reservationsPreempted: unitAttention(0x2a, 0x03),
+  reservationsReleased: unitAttention(0x2a, 0x04),
+  registrationsPreempted: unitAttention(0x2a, 0x05),
+  pathStateChanged: unitAttention(0x2a, 0x06),
   capacityChanged: unitAttention(0x2a, 0x09),
   commandsClearedByAnotherInitiator: unitAttention(0x2f, 0x00),
+  deviceIdentifierChanged: unitAttention(0x3f, 0x05),
   reportedLunsChanged: unitAttention(0x3f, 0x0e),
   commandsClearedByProtocolEvent: unitAttention(0x47, 0x7f),
 
@@ -82,13 +128,25 @@ export const Sense = {
   softwareWriteProtected: dataProtect(0x27, 0x02),
   spaceAllocationFailed: dataProtect(0x27, 0x07),
 
+  copyOutOfRange: copyAborted(0x00, 0x00),
+  unreachableCopyTarget: copyAborted(0x08, 0x04),
+  thirdPartyDeviceFailure: copyAborted(0x0d, 0x01),
+  copyTargetNotReachable: copyAborted(0x0d, 0x02),
+  unexpectedInexactSegment: copyAborted(0x26, 0x0a),
+
   unexpectedUnsolicitedData: abortedCommand(0x0c, 0x0c),
   incorrectAmountOfData: abortedCommand(0x0c, 0x0d),
   guardCheckFailed: abortedCommand(0x10, 0x01),
   applicationTagCheckFailed: abortedCommand(0x10, 0x02),
   referenceTagCheckFailed: abortedCommand(0x10, 0x03),
   protocolServiceCrcError: abortedCommand(0x47, 0x05),
+
+  miscompareDuringVerify: miscompare(0x1d, 0x00),
 } as const;
+
+export function sameCode(a: SenseCode, b: SenseCode): boolean {
+  return a.key === b.key && a.asc === b.asc && a.ascq === b.ascq;
+}
 
 /** Turns `lbaOutOfRange` into "lba out of range". */
 export function spellOut(name: string): string {

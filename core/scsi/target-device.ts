@@ -37,8 +37,8 @@ export class TargetDevice {
     return true;
   }
 
-  connect(initiatorPort: string, port: TargetPort): Nexus {
-    const nexus: Nexus = { initiatorPort, port, luns: () => [...this.#units.keys()].sort((a, b) => a - b) };
+  connect(initiator: string, initiatorPort: string, port: TargetPort): Nexus {
+    const nexus: Nexus = { initiator, initiatorPort, port, luns: () => [...this.#units.keys()].sort((a, b) => a - b) };
     this.#nexuses.add(nexus);
     for (const unit of this.#units.values()) unit.attach(nexus);
     return nexus;

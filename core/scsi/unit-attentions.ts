@@ -1,5 +1,5 @@
 import type { Nexus } from "./nexus.js";
-import { Sense, type SenseCode } from "./sense.js";
+import { Sense, type SenseCode, sameCode } from "./sense.js";
 
 function isReset({ asc }: SenseCode): boolean {
   return asc === Sense.powerOnOrReset.asc;
@@ -24,7 +24,7 @@ export class UnitAttentions {
 
   raise(nexus: Nexus, code: SenseCode): void {
     const queue = this.#queues.get(nexus);
-    if (!queue || queue.includes(code)) return;
+    if (!queue || queue.some((other) => sameCode(other, code))) return;
     // Resets are reported first, and one stands for all.
     if (!isReset(code)) queue.push(code);
     else if (!queue.some(isReset)) queue.unshift(code);

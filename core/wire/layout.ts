@@ -89,6 +89,16 @@ export function bytes(offset: number, length: number): Field<Buffer> {
   );
 }
 
+/** Bytes that are only ever compared and shown, such as a reservation key, as lower-case hex digits. */
+export function hexadecimal(offset: number, length: number): Field<string> {
+  return wholeBytes(
+    offset,
+    length,
+    (buffer) => buffer.toString("hex", offset, offset + length),
+    (buffer, value) => void buffer.write(value, offset, length, "hex"),
+  );
+}
+
 /** Left-aligned ASCII, padded with spaces (SPC-4 §4.4.1). */
 export function ascii(offset: number, length: number): Field<string> {
   return wholeBytes(

@@ -6,6 +6,7 @@ import { firstMistake } from "../validation.js";
 import type { Api, Context } from "./context.js";
 import type { HttpListener } from "./http-listener.js";
 import { overviewPage } from "./overview-page.js";
+import { pathRoutes } from "./path-routes.js";
 import { problem, problemFor, sendProblem } from "./problem.js";
 import { targetRoutes } from "./target-routes.js";
 import { volumeRoutes } from "./volume-routes.js";
@@ -42,6 +43,7 @@ export async function startApi(listener: HttpListener, context: Context, log: Fa
   api.get("/healthz", () => ({ status: "ok" }));
   overviewPage(api, context);
   volumeRoutes(api, context);
+  pathRoutes(api, context);
   targetRoutes(api, context);
 
   await api.ready();

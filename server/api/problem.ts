@@ -20,6 +20,7 @@ const STATUSES = {
   "not-found": 404,
   "in-use": 409,
   immutable: 409,
+  "implicit-alua-disabled": 409,
   "limit-reached": 409,
   "body-too-large": 413,
   "unsupported-media-type": 415,

@@ -1,6 +1,6 @@
 /** A first-come, first-served semaphore over bytes. */
 export class Budget {
-  readonly #capacity: number;
+  #capacity: number;
   readonly #waiting: { bytes: number; grant: () => void }[] = [];
   #taken = 0;
 
@@ -24,6 +24,12 @@ export class Budget {
       this.#taken += next.bytes;
       next.grant();
     }
+  }
+
+  /** Lets everyone through, for a session whose tasks only need to find out that they were aborted. */
+  lift(): void {
+    this.#capacity = Number.POSITIVE_INFINITY;
+    this.give(0);
   }
 
   #fits(bytes: number): boolean {

@@ -157,7 +157,7 @@ export class Connection {
     }
     this.silentSeconds++;
     this.#unreadSeconds = this.#socket.writableLength > 0 ? this.#unreadSeconds + 1 : 0;
-    if (this.#unreadSeconds > STALL_SECONDS) this.drop("the peer has stopped reading");
+    if (Math.min(this.#unreadSeconds, this.silentSeconds) > STALL_SECONDS) this.drop("the peer has stopped reading");
     else if (this.#reader.midPdu && this.silentSeconds > STALL_SECONDS) this.drop("the peer stalled within a PDU");
     else this.owner?.tick();
   }

@@ -1,7 +1,8 @@
 import type { CommandExtras } from "../../core/iscsi/ahs.js";
 import { ATTRIBUTES, dataOut, type Pdu, RejectReason, r2t, type scsiCommand } from "../../core/iscsi/pdu.js";
 import type { Nexus } from "../../core/scsi/nexus.js";
-import { Sense } from "../../core/scsi/sense.js";
+import { Sense, SenseKey } from "../../core/scsi/sense.js";
+import { parseSense } from "../../core/scsi/sense-format.js";
 import { type Completion, DeliveryFailure, type Task, type TaskAttribute } from "../../core/scsi/task.js";
 import type { Decoded } from "../../core/wire/layout.js";
 import type { Connection } from "./connection.js";
@@ -92,6 +93,9 @@ export class IscsiTask implements Task {
   abandon(): void {
     if (this.state === "answered" || this.state === "aborted") return;
     this.state = "aborted";
+    // The unit has counted as reported what now will not be.
+    const sense = this.#completion && parseSense(this.#completion.sense);
+    if (sense?.key === SenseKey.unitAttention) this.#table.device.raiseAttention(this.nexus, this.lun, sense);
     this.#completion = undefined;
     this.#dataOut?.stop();
     this.#table.forget(this);

@@ -2,7 +2,7 @@ import { MAX_TRANSFER_BYTES } from "../../core/scsi/limits.js";
 
 export const MAX_CONNECTIONS = 1024;
 export const LOGIN_SECONDS = 30;
-/** How long a peer may leave a PDU unfinished, an R2T unanswered or our output unread. */
+/** How long a peer may leave a PDU unfinished, an R2T unanswered, or our output unread while it says nothing. */
 export const STALL_SECONDS = 120;
 /** How long a peer gets to read our last words and close its side. */
 export const LINGER_SECONDS = 5;

@@ -55,7 +55,7 @@ export class Session {
     this.window = new CommandWindow(admission.firstCmdSn, COMMAND_WINDOW);
     this.#log = log.child({ initiator: initiatorName, target: target?.name, tsih });
     if (!target) return;
-    const nexus = target.device.connect(initiatorPortName(initiatorName, isid), target.port(groupTag));
+    const nexus = target.device.connect(initiatorName, initiatorPortName(initiatorName, isid), target.port(groupTag));
     const tasks = new TaskTable(target.device, nexus, parameters, this.window);
     this.scsi = { tasks, management: new TaskManagementDesk(this, tasks) };
   }
@@ -76,6 +76,11 @@ export class Session {
     if (this.#ended || this.paths.get(path.cid) !== path) return;
     if (this.paths.size === 1) {
       this.end(reason ?? "connection closed");
+      return;
+    }
+    // What the others wait for may have been lost with it, and at error recovery level 0 nothing is sent again.
+    if (!reason && this.window.gapped) {
+      this.evict("a connection was lost with commands in flight");
       return;
     }
     this.paths.delete(path.cid);
@@ -100,7 +105,7 @@ export class Session {
 
   /** Sends an Asynchronous Message on one of the connections. */
   announce(message: Partial<Decoded<typeof asyncMessage>>, sense?: SenseCode): void {
-    const [path] = this.paths.values();
+    const path = [...this.paths.values()].find(({ connection }) => connection.open);
     path?.connection.send(asyncMessage.encode(message), sense && senseSegmentOf(fixedSense(sense)));
   }
 

@@ -83,11 +83,10 @@ export class TaskManagementDesk {
         return this.#tasks.get(request.referencedTag)?.lun === lun ? "succeeded" : "complete";
       case "abort-task-set":
       case "clear-task-set":
-      case "logical-unit-reset": {
-        const missing = this.#earlierCommands(request);
-        if (missing) await missing;
-        return this.#abortMany(connection, lun, () => device.manage(nexus, lun, { function: name }));
-      }
+      case "logical-unit-reset":
+        return this.#afterEarlierCommands(request, () =>
+          this.#abortMany(connection, lun, () => device.manage(nexus, lun, { function: name })),
+        );
       default:
         return device.manage(nexus, lun, { function: name });
     }
@@ -107,11 +106,10 @@ export class TaskManagementDesk {
   }
 
   /** An immediate request may have overtaken commands that it covers, but only by way of another connection. */
-  #earlierCommands({ cmdSn }: Request): Promise<void> | undefined {
+  #afterEarlierCommands({ cmdSn }: Request, act: () => Promise<Response>): Promise<Response> {
     const { window, paths } = this.#session;
-    if (paths.size > 1) return window.reached(cmdSn);
-    window.plugBefore(cmdSn);
-    return undefined;
+    if (paths.size === 1) window.plugBefore(cmdSn);
+    return new Promise((resolve) => window.whenReached(cmdSn, () => resolve(act())));
   }
 
   async #abortMany<T>(connection: Connection, lun: number | undefined, inUnit: () => Promise<T>): Promise<T> {

@@ -84,6 +84,7 @@ export class TaskTable {
   async close(): Promise<void> {
     for (const task of this.select(() => true)) task.abandon();
     this.device.disconnect(this.nexus);
+    this.budget.lift();
     await Promise.all(this.#executing.values());
   }
 

@@ -11,6 +11,17 @@ export const Name = Type.String({
 
 export const VolumeOptions = Type.Object(
   {
+    encrypted: Type.Optional(Type.Boolean({ description: "Store the blocks under a key, which SANITIZE can destroy" })),
+    physicalBlockSize: Type.Optional(
+      Type.Integer({ description: "What READ CAPACITY reports: the block size times a power of two" }),
+    ),
+    operationSeconds: Type.Optional(
+      Type.Number({
+        minimum: 0,
+        maximum: 86400,
+        description: "The least time that a format, sanitize or self-test takes",
+      }),
+    ),
     queueDepth: Type.Optional(
       Type.Integer({
         minimum: 1,

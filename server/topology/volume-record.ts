@@ -19,7 +19,7 @@ export interface VolumeRecord extends StoredVolume {
 }
 
 const MAX_BYTES = 2 ** 52;
-const FIXED_FIELDS = ["blockSize", "profile", "protectionType", "removable"] as const;
+const MAX_PHYSICAL_EXPONENT = 7;
 
 export function profileNamed(name: string): Profile {
   const profile = profiles.get(name);
@@ -56,6 +56,13 @@ export function planVolume(spec: VolumeSpec): Omit<VolumeRecord, "layer"> {
   const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
   if (!blockSizes.includes(blockSize)) throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")}`);
   const { protectionType = 0, removable = false, readOnly = false, options = {} } = spec;
+  const exponent = Math.log2((options.physicalBlockSize ?? blockSize) / blockSize);
+  if (!Number.isInteger(exponent) || exponent < 0 || exponent > MAX_PHYSICAL_EXPONENT) {
+    throw new InvalidField(
+      ["options", "physicalBlockSize"],
+      `must be ${blockSize} times a power of two, up to ${2 ** MAX_PHYSICAL_EXPONENT}`,
+    );
+  }
   return {
     naa: newNaa(),
     blockSize,
@@ -68,14 +75,32 @@ export function planVolume(spec: VolumeSpec): Omit<VolumeRecord, "layer"> {
   };
 }
 
-/** What a PUT makes of an existing volume. Fields that it leaves out keep their values. */
-export function reviseVolume(name: string, record: VolumeRecord, spec: VolumeSpec): VolumeRecord {
-  const fixed = FIXED_FIELDS.find((field) => (spec[field] ?? record[field]) !== record[field]);
-  if (fixed)
-    throw new SpindleError(
-      "immutable",
-      `volume ${name} exists with ${fixed} ${record[fixed]}, which cannot be changed`,
-    );
+/** What a PUT makes of an existing volume. Fields and options that it leaves out keep their values. */
+export function reviseVolume(
+  name: string,
+  record: VolumeRecord,
+  spec: VolumeSpec,
+  formattedAs: ProtectionType,
+): VolumeRecord {
+  const fixed = {
+    blockSize: [spec.blockSize, record.blockSize],
+    profile: [spec.profile, record.profile],
+    removable: [spec.removable, record.removable],
+    // FORMAT UNIT may have changed it. The PUT that made the volume must still be harmless to repeat.
+    protectionType: [
+      spec.protectionType,
+      spec.protectionType === record.protectionType ? record.protectionType : formattedAs,
+    ],
+    "options.encrypted": [spec.options?.encrypted, record.options.encrypted ?? false],
+    "options.physicalBlockSize": [
+      spec.options?.physicalBlockSize,
+      record.options.physicalBlockSize ?? "at its default",
+    ],
+  };
+  for (const [field, [wanted, actual]] of Object.entries(fixed)) {
+    if ((wanted ?? actual) !== actual)
+      throw new SpindleError("immutable", `volume ${name} exists with ${field} ${actual}, which cannot be changed`);
+  }
   const blocks = blocksIn(spec.size, record.blockSize);
   if (blocks < record.blocks) {
     throw new SpindleError(
@@ -83,5 +108,10 @@ export function reviseVolume(name: string, record: VolumeRecord, spec: VolumeSpe
       `volume ${name} has ${record.blocks * record.blockSize} bytes, and cannot shrink`,
     );
   }
-  return { ...record, blocks, readOnly: spec.readOnly ?? record.readOnly, options: spec.options ?? record.options };
+  return {
+    ...record,
+    blocks,
+    readOnly: spec.readOnly ?? record.readOnly,
+    options: { ...record.options, ...spec.options },
+  };
 }

@@ -4,6 +4,7 @@ import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js"
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Store } from "../../storage/store.js";
 import { throttledErrorLog } from "../log.js";
+import { wallClock } from "../wall-clock.js";
 import { notFound } from "./refusals.js";
 import type { VolumeSpec, VolumeView } from "./schemas.js";
 import { planVolume, profileNamed, reviseVolume, type VolumeRecord } from "./volume-record.js";
@@ -19,8 +20,18 @@ export interface Volume {
   record: VolumeRecord;
 }
 
-function settingsOf({ naa, blocks, protectionType, removable, readOnly, options }: VolumeRecord): UnitSettings {
-  return { naa, blocks, protectionType, removable, readOnly, queueDepth: options.queueDepth ?? DEFAULT_QUEUE_DEPTH };
+function settingsOf({
+  naa,
+  blocks,
+  blockSize,
+  protectionType,
+  removable,
+  readOnly,
+  options,
+}: VolumeRecord): UnitSettings {
+  const { queueDepth = DEFAULT_QUEUE_DEPTH, operationSeconds, physicalBlockSize } = options;
+  const blocksPerPhysicalBlock = physicalBlockSize && physicalBlockSize / blockSize;
+  return { naa, blocks, protectionType, removable, readOnly, queueDepth, operationSeconds, blocksPerPhysicalBlock };
 }
 
 export function viewVolume({ name, record, unit }: Volume): VolumeView {
@@ -69,11 +80,11 @@ export class Volumes {
   async put(name: string, spec: VolumeSpec): Promise<{ volume: Volume; created: boolean }> {
     const volume = this.find(name);
     if (!volume) return { volume: await this.#create(name, spec), created: true };
-    const record = reviseVolume(name, volume.record, spec);
+    const record = reviseVolume(name, volume.record, spec, volume.unit.protectionType);
     if (!isDeepStrictEqual(record, volume.record)) {
       await this.#store.catalog.change({ [PREFIX + name]: record });
       volume.record = record;
-      volume.unit.reconfigure(settingsOf(record));
+      await volume.unit.reconfigure(settingsOf(record));
       this.#log.info({ volume: name }, "volume changed");
     }
     return { volume, created: false };
@@ -83,7 +94,7 @@ export class Volumes {
   async delete(name: string): Promise<void> {
     const { record, unit } = this.get(name);
     await unit.quiesce();
-    await this.#store.discard(record, { [PREFIX + name]: undefined });
+    await this.#store.discard(PREFIX + name, record);
     this.#volumes.delete(name);
     this.#log.info({ volume: name }, "volume deleted");
   }
@@ -92,9 +103,7 @@ export class Volumes {
     const plan = planVolume(spec);
     if (this.#volumes.size >= MAX_VOLUMES)
       throw new SpindleError("limit-reached", `a server holds at most ${MAX_VOLUMES} volumes`);
-    const { layer, changes } = this.#store.newLayer();
-    const record = { ...plan, layer };
-    await this.#store.catalog.change({ ...changes, [PREFIX + name]: record });
+    const record = await this.#store.create(PREFIX + name, plan);
     this.#log.info({ volume: name }, "volume created");
     return this.#open(name, record);
   }
@@ -105,6 +114,8 @@ export class Volumes {
       settings: settingsOf(record),
       medium: this.#store.medium(record),
       memory: this.#store.memory(record),
+      clock: wallClock,
+      findUnit: (naa) => [...this.#volumes.values()].find((other) => other.record.naa === naa)?.unit,
       onError: throttledErrorLog(this.#log, { volume: name }, "command failed"),
     });
     const volume = { name, unit, record };

@@ -70,3 +70,12 @@ test("a silent target times out, and a bad URL hides its secret", async () => {
     '"iscsi://...@127.0.0.1:99999/x/0" is not of the form',
   );
 });
+
+test("the block size is asked for again when another medium appears", async () => {
+  const unit = await disk();
+  await unit.capacity();
+  await unit.bench.put("volumes/large", { size: "1MiB", blockSize: 4096 });
+  await unit.bench.put("targets/test", { luns: [{ lun: 0, volume: "large" }] });
+  await unit.write(1, pattern(4096));
+  expect(await unit.read(0, 2)).toEqual(Buffer.concat([Buffer.alloc(4096), pattern(4096)]));
+});

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { Level } from "level";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { LogSync } from "../../storage/log-sync.js";
 import { Store } from "../../storage/store.js";
 import { digest, pattern } from "../support/bytes.js";
 import { attach, disk, rig, scratch } from "../support/rig.js";
@@ -56,7 +57,7 @@ test.each([512, 520, 1024, 4096])(
         Buffer.concat(model.map((block) => block?.protection ?? Buffer.alloc(8, 0xff))),
       );
       const bad = model.findIndex((block) => block?.bad);
-      expect(stored.unreadable).toEqual(bad < 0 ? undefined : { lba: base + bad, marked: true });
+      expect(stored.unreadable).toEqual(bad < 0 ? undefined : base + bad);
       const size = medium.blocksPerPhysicalBlock;
       const mapped = (await medium.extents({ lba: base, blocks }, 999)).flatMap((extent) =>
         Array(extent.blocks).fill(extent.mapped),
@@ -151,5 +152,25 @@ describe("a failed write", () => {
     expect(await unit.read(0, 24)).toEqual(
       Buffer.concat([pattern(4096, "before"), Buffer.alloc(4096), pattern(4096, "after")]),
     );
+  });
+
+  test("does not keep earlier writes from being flushed", async () => {
+    const unit = await disk();
+    await unit.write(0, pattern(512));
+    vi.spyOn(Level.prototype, "batch").mockRejectedValue(new Error("IO error: No space left on device"));
+    vi.spyOn(LogSync.prototype, "bytes").mockResolvedValue(Number.POSITIVE_INFINITY);
+    for (const _ of [1, 2]) expect(await unit.ask("2a 00 00000008 00 0001 00", pattern(512))).toBe("07/27/07");
+    expect(await unit.ask("35")).toBe("GOOD");
+  });
+
+  test("to the catalog does not take effect later, though LevelDB had it", async () => {
+    const data = scratch();
+    const first = await rig({ data });
+    await first.put("volumes/v", { size: "64MiB" });
+    vi.spyOn(LogSync.prototype, "sync").mockRejectedValueOnce(new Error("EIO"));
+    expect((await first.api("DELETE", "volumes/v")).body.code).toBe("storage-failure");
+    await (await attach(await first.volume("v"))).write(0, pattern(4096), { fua: true });
+    await first.server.close();
+    expect(await (await attach((await rig({ data })).urlOf("v"))).read(0, 8)).toEqual(pattern(4096));
   });
 });

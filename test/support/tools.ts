@@ -2,7 +2,7 @@ import { execFile, spawnSync } from "node:child_process";
 
 /** How to tell that a real tool is usable, and the Debian packages that bring it. */
 const TOOLS = {
-  libiscsi: { probe: "command -v iscsi-inq iscsi-test-cu", packages: "libiscsi-bin" },
+  libiscsi: { probe: "command -v iscsi-test-cu && command -v curl", packages: "libiscsi-bin curl" },
   qemu: {
     probe: "qemu-img info iscsi://127.0.0.1:0/x/0 2>&1 | grep -q 'iSCSI: Failed to connect'",
     packages: "qemu-utils qemu-block-extra",

@@ -1,9 +1,19 @@
-import { cachingPage, controlPage } from "../../scsi/pages/mode.js";
+import * as log from "../../scsi/pages/log.js";
+import {
+  cachingPage,
+  controlExtensionPage,
+  controlPage,
+  errorRecoveryPage,
+  informationalExceptionsPage,
+} from "../../scsi/pages/mode.js";
 import { standardInquiryData, VersionDescriptor } from "../../scsi/pages/standard-inquiry.js";
 import * as vpd from "../../scsi/pages/vpd.js";
 import type { Profile } from "../../scsi/profile.js";
 import { descriptorSense, fixedSense } from "../../scsi/sense-format.js";
 import { commands } from "./commands.js";
+
+const NOT_CONNECTED = 0b001;
+const IMPLICIT_AND_EXPLICIT = 0b11;
 
 /** A thinly provisioned SPC-4 and SBC-3 disk. */
 export const modern: Profile = {
@@ -21,9 +31,22 @@ export const modern: Profile = {
     vpd.blockDeviceCharacteristics,
     vpd.logicalBlockProvisioning,
   ],
-  modePages: [cachingPage, controlPage],
-  standardInquiry: ({ profile, settings }, { port }) =>
+  modePages: [errorRecoveryPage, cachingPage, controlPage, controlExtensionPage, informationalExceptionsPage],
+  logPages: [
+    log.writeErrors,
+    log.readErrors,
+    log.verifyErrors,
+    log.nonMediumErrors,
+    log.startStopCycles,
+    log.selfTestResults,
+    log.generalStatistics,
+    log.informationalExceptions,
+  ],
+  standardInquiry: ({ profile, settings, paths }, { port }) =>
     standardInquiryData.encode({
+      qualifier: paths.state(port) === "unavailable" ? NOT_CONNECTED : 0,
+      tpgs: IMPLICIT_AND_EXPLICIT,
+      thirdPartyCopy: true,
       rmb: settings.removable,
       normaca: true,
       protect: true,

@@ -43,6 +43,14 @@ const range32 = { lba: uint64(12), blocks: uint(28, 4) };
 const tags = { referenceTag: uint(20, 4), applicationTag: uint(24, 2), applicationTagMask: uint(26, 2) };
 /** SBC-3 §4.22.2: the commands that name expected tags exist only under type 2 protection. */
 export const form32 = form(32, 10, 6, { ...range32, ...tags }, (unit) => unit.protectionType === 2);
+/** The XOR commands' long form names no tags. It is there for protected media, and for addresses past 2^32. */
+export const untaggedForm32 = form(
+  32,
+  10,
+  6,
+  range32,
+  (unit) => unit.protectionType !== 0 || unit.disk.blocks > 2 ** 32,
+);
 
 export function variableLength(serviceAction: number, shape: BlockForm = form32): Variant {
   return { opcode: 0x7f, serviceAction, form: shape };

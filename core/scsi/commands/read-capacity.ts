@@ -18,7 +18,7 @@ export const capacityData16 = new Layout(32, {
 });
 
 // SBC-3 does not list it for standby ports, but Linux drops a path whose capacity it cannot read.
-const policy: Policy = { ...readsMedium, reservation: "unit", path: "standby" };
+const policy: Policy = { ...readsMedium, reservation: "none", path: "standby" };
 
 export const readCapacity10 = command({
   name: "READ CAPACITY (10)",
@@ -41,13 +41,13 @@ export const readCapacity16 = command({
   ...policy,
   fields: { allocationLength: uint(10, 4) },
   ignores: [uint64(2), bit(14, 0)],
-  run({ allocationLength }, { disk, protectionType }) {
+  run({ allocationLength }, { disk, protectionType, settings }) {
     const data = capacityData16.encode({
       lastLba: disk.blocks - 1,
       blockSize: disk.blockSize,
       pType: Math.max(0, protectionType - 1),
       protEn: protectionType !== 0,
-      physicalBlockExponent: Math.log2(disk.blocksPerPhysicalBlock),
+      physicalBlockExponent: Math.log2(settings.blocksPerPhysicalBlock ?? disk.blocksPerPhysicalBlock),
       lbpme: true,
       lbprz: true,
     });

@@ -1,9 +1,9 @@
-import { bit, bits, uint } from "../../wire/layout.js";
+import { bit, bits, type Field, uint } from "../../wire/layout.js";
 import type { ActiveTask } from "../active-task.js";
 import { BlockAccess, type BlockCdb, type BlockField } from "../block-access.js";
 import { type Command, command } from "../command.js";
 import type { LogicalUnit } from "../logical-unit.js";
-import { good, isOutcome, type Outcome, Status } from "../outcome.js";
+import { invalidField, isOutcome, type Outcome, Status } from "../outcome.js";
 import { cachingPage } from "../pages/mode.js";
 import { readsMedium, writesMedium } from "../policies.js";
 import {
@@ -28,15 +28,16 @@ async function read(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise
   const wanted = Math.min(cdb.blocks, Math.ceil(task.task.dataInSize / stride));
   const blocks = await access.read({ lba: cdb.lba, blocks: wanted });
   if (isOutcome(blocks)) return blocks;
-  return { status: Status.good, data: access.protection.join(blocks), dataLength: cdb.blocks * stride };
+  const transfer = { data: access.protection.join(blocks), dataLength: cdb.blocks * stride };
+  const recovered = unit.defects.any ? await unit.defects.afterRead(cdb) : undefined;
+  return recovered ? { ...recovered, ...transfer } : { status: Status.good, ...transfer };
 }
 
-export async function write(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise<Outcome<BlockField>> {
+async function write(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise<Outcome<BlockField>> {
   const access = new BlockAccess(cdb, unit, task);
-  const blocks = access.refuse() ?? (await access.receive());
+  const blocks = access.refuse() ?? (await access.receive(task));
   if (isOutcome(blocks)) return blocks;
-  await access.write(blocks);
-  return good;
+  return access.write(blocks);
 }
 
 const shortFields = { lba: bits(1, 4, 21), blocks: uint(4, 1) };
@@ -72,6 +73,18 @@ function writeRow(variant: Variant): Command {
   });
 }
 
+/** Every write of ours is atomic, so there is no boundary at which to split one. */
+function writeAtomicRow(variant: Variant, atomicBoundary: Field<number>, blocks: Field<number>): Command {
+  const { form } = variant;
+  return command({
+    ...writesMedium,
+    ...identify("WRITE ATOMIC", variant),
+    fields: { ...protectedRange(form), ...cacheControl(form), blocks, atomicBoundary },
+    ignores: [form.groupNumber],
+    run: (cdb, unit, task) => (cdb.atomicBoundary === 0 ? write(cdb, unit, task) : invalidField("atomicBoundary")),
+  });
+}
+
 export const read6 = command({
   name: "READ (6)",
   opcode: 0x08,
@@ -97,3 +110,6 @@ export const write10 = writeRow({ opcode: 0x2a, form: form10 });
 export const write12 = writeRow({ opcode: 0xaa, form: form12 });
 export const write16 = writeRow({ opcode: 0x8a, form: form16 });
 export const write32 = writeRow(variableLength(0x000b));
+
+export const writeAtomic16 = writeAtomicRow({ opcode: 0x9c, form: form16 }, uint(10, 2), uint(12, 2));
+export const writeAtomic32 = writeAtomicRow(variableLength(0x000f), uint(4, 2), uint(28, 4));

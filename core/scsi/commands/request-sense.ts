@@ -18,7 +18,16 @@ export const requestSense = command({
   length: requestSenseCdb.size,
   ...alwaysAnswers,
   fields: requestSenseCdb.fields,
-  run: (cdb, unit, { nexus }) => senseReply(cdb, unit.attentions.take(nexus) ?? Sense.none),
+  run: (cdb, unit, { nexus }) =>
+    senseReply(
+      cdb,
+      unit.attentions.take(nexus) ??
+        unit.drive.condition() ??
+        unit.selfTests.condition() ??
+        unit.exceptions.polled() ??
+        unit.drive.powerSaving ??
+        Sense.none,
+    ),
 });
 
 /** Whatever is wrong with the unit, the gate has reported it already. */

@@ -43,9 +43,9 @@ async function writeSame(
     await disk.change(task, cdb, (medium) => medium.unmap(cdb, () => task.throwIfAborted()));
   } else {
     for (const slice of disk.slices(cdb)) {
-      const data = Buffer.alloc(slice.blocks * disk.blockSize, block.data);
-      const protection = block.protection && access.protection.repeat(block.protection, slice.lba, slice.blocks);
-      await disk.change(task, slice, (medium) => access.store(medium, slice.lba, { data, protection }));
+      const blocks = access.protection.repeat(block, slice);
+      const failure = await disk.change(task, slice, (medium) => access.store(medium, slice.lba, blocks));
+      if (failure) return failure;
     }
   }
   await unit.writeThrough(false);

@@ -31,10 +31,53 @@ export const controlPage = new ModePage({
     ato: bit(5, 7),
     tas: bit(5, 6),
     busyTimeoutPeriod: uint(8, 2),
-    extendedSelfTestSeconds: uint(10, 2),
   },
   // With TAS, a node whose commands another one clears hears of it at once, instead of timing out.
   defaults: { gltsd: true, queueAlgorithmModifier: UNRESTRICTED_REORDERING, tas: true, busyTimeoutPeriod: UNLIMITED },
   changeable: ["dSense", "qerr", "swp", "ato", "tas"],
   unsupported: ({ qerr }) => (Object.values<number>(QueueErrorManagement).includes(qerr) ? undefined : "qerr"),
+});
+
+/** SPC-4 §7.5.9 */
+export const controlExtensionPage = new ModePage({
+  name: "controlExtension",
+  code: 0x0a,
+  subpage: 0x01,
+  size: 32,
+  fields: { ialuae: bit(4, 0) },
+  defaults: { ialuae: true },
+  changeable: ["ialuae"],
+});
+
+/** SBC-3 §6.4.7 */
+export const errorRecoveryPage = new ModePage({
+  name: "errorRecovery",
+  code: 0x01,
+  size: 12,
+  fields: { awre: bit(2, 7), arre: bit(2, 6), per: bit(2, 2) },
+  defaults: { awre: true, arre: true },
+  changeable: ["awre", "arre", "per"],
+});
+
+/** The methods of reporting informational exceptions. */
+export const Mrie = { none: 0, unitAttention: 2, recoveredIfPer: 3, recovered: 4, noSense: 5, onRequest: 6 } as const;
+
+/** SBC-3 §6.4.6 */
+export const informationalExceptionsPage = new ModePage({
+  name: "informationalExceptions",
+  code: 0x1c,
+  size: 12,
+  fields: {
+    dexcpt: bit(2, 3),
+    test: bit(2, 2),
+    mrie: bits(3, 3, 4),
+    intervalTimer: uint(4, 4),
+    reportCount: uint(8, 4),
+  },
+  defaults: { mrie: Mrie.onRequest },
+  changeable: ["dexcpt", "test", "mrie", "intervalTimer", "reportCount"],
+  unsupported({ dexcpt, test, mrie }) {
+    if (dexcpt && test) return "test";
+    return Object.values<number>(Mrie).includes(mrie) ? undefined : "mrie";
+  },
 });

@@ -1,5 +1,10 @@
 import { bit, bits, type Fields, Layout, remaining, uint, uint64, type Values } from "../../wire/layout.js";
-import { MAX_UNMAP_DESCRIPTORS, MAX_WRITE_SAME_BLOCKS, OPTIMAL_TRANSFER_BYTES } from "../limits.js";
+import {
+  MAX_COMPARE_AND_WRITE_BLOCKS,
+  MAX_UNMAP_DESCRIPTORS,
+  MAX_WRITE_SAME_BLOCKS,
+  OPTIMAL_TRANSFER_BYTES,
+} from "../limits.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import type { Nexus } from "../nexus.js";
 import type { VpdPage } from "../profile.js";
@@ -54,6 +59,8 @@ export const extendedInquiry = fixedPage(
     headsup: bit(5, 2),
     ordsup: bit(5, 1),
     simpsup: bit(5, 0),
+    wuSup: bit(6, 3),
+    crdSup: bit(6, 2),
     vSup: bit(6, 0),
   }),
   () => ({
@@ -64,6 +71,8 @@ export const extendedInquiry = fixedPage(
     headsup: true,
     ordsup: true,
     simpsup: true,
+    wuSup: true,
+    crdSup: true,
     vSup: true,
   }),
 );
@@ -73,18 +82,24 @@ const NO_LIMIT = 0xffffffff;
 /** SBC-3 §6.5.3 */
 export const blockLimitsData = new Layout(64, {
   wsnz: bit(4, 0),
+  maxCompareAndWriteBlocks: uint(5, 1),
   optimalGranularity: uint(6, 2),
   maxTransferBlocks: uint(8, 4),
   optimalTransferBlocks: uint(12, 4),
+  maxXorBlocks: uint(16, 4),
   maxUnmapBlocks: uint(20, 4),
   maxUnmapDescriptors: uint(24, 4),
   unmapGranularity: uint(28, 4),
   ugavalid: bit(32, 7),
   maxWriteSameBlocks: uint64(36),
+  maxAtomicBlocks: uint(44, 4),
 });
 
 export const blockLimits = fixedPage(0xb0, blockLimitsData, ({ disk }) => ({
   wsnz: true,
+  maxCompareAndWriteBlocks: MAX_COMPARE_AND_WRITE_BLOCKS,
+  maxXorBlocks: disk.maxTransferBlocks,
+  maxAtomicBlocks: disk.maxTransferBlocks,
   optimalGranularity: disk.blocksPerPhysicalBlock,
   maxTransferBlocks: disk.maxTransferBlocks,
   optimalTransferBlocks: 2 ** Math.floor(Math.log2(OPTIMAL_TRANSFER_BYTES / disk.blockSize)),
@@ -96,11 +111,19 @@ export const blockLimits = fixedPage(0xb0, blockLimitsData, ({ disk }) => ({
 }));
 
 const NON_ROTATING = 1;
+/** After that kind of sanitize, blocks can be read without being written first. */
+const READABLE_AFTER_ERASE = 1;
 
 /** SBC-3 §6.5.2 */
-export const blockDeviceCharacteristics = fixedPage(0xb1, new Layout(64, { rotationRate: uint(4, 2) }), () => ({
-  rotationRate: NON_ROTATING,
-}));
+export const blockDeviceCharacteristics = fixedPage(
+  0xb1,
+  new Layout(64, { rotationRate: uint(4, 2), wabereq: bits(7, 7, 2), wacereq: bits(7, 5, 2) }),
+  ({ disk }) => ({
+    rotationRate: NON_ROTATING,
+    wabereq: READABLE_AFTER_ERASE,
+    wacereq: disk.encrypted ? READABLE_AFTER_ERASE : 0,
+  }),
+);
 
 const THIN = 2;
 

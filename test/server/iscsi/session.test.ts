@@ -308,4 +308,25 @@ describe("several connections", () => {
     b.send(header(0x40, 0x80, { 16: NONE, 20: ping.ttt, 28: b.expStatSn }));
     expect(await response).toMatchObject({ opcode: 0x22, response: 0 });
   });
+
+  test("an abort that waits for an earlier command spares a later one", async () => {
+    const { a, b } = await pair();
+    a.send(a.request(0x42, 0x82, { 20: NONE, 24: a.cmdSn + 1 }));
+    const later = a.command("00", { cmdSn: a.cmdSn + 1 });
+    await a.ping();
+    b.command("00", { cmdSn: a.cmdSn });
+    const answers = [await a.next(), await a.next()].sort((x, y) => x.opcode - y.opcode);
+    expect(answers).toMatchObject([
+      { opcode: 0x21, itt: later },
+      { opcode: 0x22, response: 0 },
+    ]);
+  });
+
+  test("losing one while a command is missing ends the session", async () => {
+    const { a, b } = await pair();
+    a.command("00", { cmdSn: a.cmdSn + 1 });
+    await a.ping();
+    b.socket.destroy();
+    expect([(await a.next()).bhs[36], await a.next()]).toEqual([3, "closed"]);
+  });
 });

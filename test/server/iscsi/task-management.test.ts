@@ -127,3 +127,22 @@ test("a request may take a CmdSN like any other", async () => {
     maxCmdSn: peer.cmdSn + 127,
   });
 });
+
+test("a unit attention is not lost with the aborted command that was to carry it", async () => {
+  const { portal, put } = await rig();
+  const peer = await loggedIn(portal, { InitialR2T: "No" });
+  await put("volumes/disk0", { size: "2GiB" });
+  const tag = peer.command(write(0), { flags: 0x21, length: 512 });
+  await peer.ping();
+  await peer.manage(1, { tag });
+  expect((await peer.ask("00")).sense).toBe("062a09");
+});
+
+test("a write that waits for its data does not land on a volume that has become read-only", async () => {
+  const { portal, put, url } = await rig();
+  const peer = await loggedIn(portal);
+  const { itt, ttt } = await peer.ask(write(0), WITHOUT_DATA);
+  await put("volumes/disk0", { size: "1GiB", readOnly: true });
+  peer.dataOut(itt, pattern(512), { ttt });
+  expect([(await peer.next()).sense, await (await attach(url)).read(0, 1)]).toEqual(["072700", Buffer.alloc(512)]);
+});

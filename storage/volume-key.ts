@@ -1,0 +1,65 @@
+import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
+import { constants, readFileSync } from "node:fs";
+import { open, rm } from "node:fs/promises";
+import { dirname } from "node:path";
+import { StoreFailure } from "../core/scsi/medium.js";
+import { makeDirectory } from "./data-directory.js";
+import { syncDirectory } from "./sync-path.js";
+
+const ALGORITHM = "aes-256-xts";
+const KEY_BYTES = 64;
+const TWEAK_BYTES = 16;
+
+/**
+ * The key of an encrypted volume. It has a file of its own, which can be overwritten in place;
+ * in LevelDB an old value would linger until some compaction.
+ */
+export class VolumeKey {
+  readonly #path: string;
+  #key: Buffer | undefined;
+
+  constructor(path: string) {
+    this.#path = path;
+  }
+
+  /** `place` is the chunk's key in LevelDB, so that equal chunks differ on the disk. */
+  encrypt(place: Buffer, plain: Buffer): Buffer {
+    return createCipheriv(ALGORITHM, this.#load(), Buffer.concat([place], TWEAK_BYTES)).update(plain);
+  }
+
+  decrypt(place: Buffer, sealed: Buffer): Buffer {
+    return createDecipheriv(ALGORITHM, this.#load(), Buffer.concat([place], TWEAK_BYTES)).update(sealed);
+  }
+
+  /** Writes a new key over the old one, if there is one. */
+  async replace(): Promise<void> {
+    this.#key?.fill(0);
+    this.#key = undefined;
+    try {
+      await makeDirectory(dirname(this.#path));
+      const file = await open(this.#path, constants.O_WRONLY | constants.O_CREAT, 0o600);
+      try {
+        await file.write(randomBytes(KEY_BYTES), 0, KEY_BYTES, 0);
+        await file.sync();
+      } finally {
+        await file.close();
+      }
+      await syncDirectory(dirname(this.#path));
+    } catch (error) {
+      throw new StoreFailure("write", error);
+    }
+  }
+
+  remove(): Promise<void> {
+    return rm(this.#path, { force: true });
+  }
+
+  #load(): Buffer {
+    try {
+      this.#key ??= readFileSync(this.#path);
+      return this.#key;
+    } catch (error) {
+      throw new StoreFailure("read", error);
+    }
+  }
+}
