@@ -4,13 +4,13 @@ import { join } from "node:path";
 import { type Logger, pino } from "pino";
 import { SpindleError } from "../core/spindle-error.js";
 import { Store } from "../storage/store.js";
-import { formatAddress, parseAddress, reachable } from "./address.js";
+import { formatAddress, isLoopback, parseAddress, reachable } from "./address.js";
 import { startApi } from "./api/api.js";
 import { HttpListener } from "./api/http-listener.js";
 import { Portal, parsePortals } from "./iscsi/portal.js";
 import { IscsiService } from "./iscsi/service.js";
 import { throttledErrorLog } from "./log.js";
-import { lunUrls, portalUrl } from "./lun-urls.js";
+import { Sampler } from "./metrics/sampler.js";
 import { Topology } from "./topology/topology.js";
 
 export interface ServerOptions {
@@ -22,6 +22,10 @@ export interface ServerOptions {
   advertise?: string | readonly string[];
   /** The HTTP address. By default a free port on 127.0.0.1. */
   http?: string;
+  /** The API's bearer token. Required if `http` is not a loopback address. */
+  token?: string;
+  /** Lets other machines use targets that have neither CHAP nor an allow-list. */
+  allowAnonymous?: boolean;
   /** Seconds of silence after which an initiator is pinged; 0 for never. By default 15. */
   pingInterval?: number;
   /** Seconds after an unanswered ping at which the connection is dropped; 0, the default, for never. */
@@ -48,6 +52,13 @@ const ANY_FREE_PORT = "127.0.0.1:0";
 function seconds(name: string, value: number): number {
   if (Number.isInteger(value) && value >= 0) return value;
   throw new SpindleError("invalid-option", `the ${name} must be a whole number of seconds`);
+}
+
+function firstUrl({ portals, targets }: Topology): string {
+  const [portal] = portals.bound();
+  const base = `iscsi://${portal ? portal.advertised || formatAddress(reachable(portal.address)) : ""}`;
+  const [path = ""] = targets.list().flatMap(({ iqn, record }) => record.luns.map(({ lun }) => `/${iqn}/${lun}`));
+  return base + path;
 }
 
 /** Runs every step, last first, even if some fail; then throws the first failure. */
@@ -80,18 +91,29 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     for (const spec of specs) portals.push(await Portal.bind(spec));
     const http = await HttpListener.bind(httpAddress);
     undo.push(() => http.close());
+    const token = options.token || undefined;
+    if (!token && !isLoopback(http.address.host)) {
+      throw new SpindleError(
+        "token-required",
+        `HTTP on ${formatAddress(http.address)} needs a token: set SPINDLE_TOKEN or --token`,
+      );
+    }
 
     const data = options.data ?? (await mkdtemp(join(tmpdir(), "spindle-")));
     if (options.data === undefined) undo.push(() => rm(data, { recursive: true, force: true }));
     const store = await Store.open(data, throttledErrorLog(log, {}, "cannot free the space of a deleted volume"));
     undo.push(() => store.close());
-    const topology = new Topology(store, [...new Set(portals.map(({ groupTag }) => groupTag))], log);
+    const topology = new Topology(store, portals, options.allowAnonymous ?? false, log);
     undo.push(() => topology.close());
-    await topology.seedIfNew();
+    await topology.bindStoredPortals();
+    await topology.seedIfNew(true);
+    topology.refuseAnonymousTargets();
 
-    const iscsi = new IscsiService(portals, topology.targets, ping, log);
+    const iscsi = new IscsiService(topology, ping, log);
     undo.push(() => iscsi.close());
-    const api = await startApi(http, { topology, sessions: iscsi.sessions }, log);
+    const sampler = new Sampler(topology.volumes, iscsi.sessions);
+    undo.push(() => sampler.stop());
+    const api = await startApi(http, { topology, sessions: iscsi.sessions, sampler }, token, log);
     undo.push(() => Promise.all([http.close(), api.close()]));
 
     let closing: Promise<void> | undefined;
@@ -101,7 +123,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     };
     return {
       get url(): string {
-        return lunUrls(topology.targets, portals)[0]?.url ?? portalUrl(portals);
+        return firstUrl(topology);
       },
       portals: portals.map(({ address }) => formatAddress(address)),
       httpUrl: `http://${formatAddress(reachable(http.address))}`,

@@ -1,21 +1,31 @@
 import { StoreFailure } from "../core/scsi/medium.js";
 import type { Operation } from "./commit-queue.js";
 import type { Database } from "./database.js";
-import { allocationKey, indexOf } from "./keys.js";
+import { allocationKey, allUsage, chunkKey, indexOf, layerOf, usageKey } from "./keys.js";
 import { seal, unseal } from "./seal.js";
 
 export const REGION_CHUNKS = 2048;
 const STATE_BITS = 2;
 const STATES_PER_BYTE = 8 / STATE_BITS;
 const PAGE_BYTES = REGION_CHUNKS / STATES_PER_BYTE;
-/** Two bits leave room for "unmapped here, whatever a parent layer holds". */
-const State = { absent: 0, stored: 1 } as const;
+const COUNT_BYTES = 6;
 /** Enough for 128 GiB of blocks. */
 const CACHED_PAGES = 16384;
 /** Up to this many regions, asking for each page is cheaper than an iterator. */
 const PROBED_REGIONS = 16;
 
-/** Which chunks of one region of a layer are stored. */
+/** What a layer says of a chunk: nothing, so that its parent decides; that it has it; or that it is unmapped. */
+export const State = { absent: 0, stored: 1, hole: 2 } as const;
+
+export type ChunkChange =
+  | { readonly chunk: number; readonly state: typeof State.stored; readonly key: Buffer; readonly value: Buffer }
+  | { readonly chunk: number; readonly state: typeof State.absent | typeof State.hole };
+
+export function regionOf(chunk: number): number {
+  return Math.floor(chunk / REGION_CHUNKS);
+}
+
+/** The states of the chunks of one region of a layer. */
 export class AllocationPage {
   readonly key: Buffer;
   readonly #states: Buffer;
@@ -27,17 +37,17 @@ export class AllocationPage {
     this.#states = states;
   }
 
-  has(chunk: number): boolean {
+  get(chunk: number): number {
     const slot = chunk % REGION_CHUNKS;
     const byte = this.#states[Math.floor(slot / STATES_PER_BYTE)] ?? 0;
-    return ((byte >> ((slot % STATES_PER_BYTE) * STATE_BITS)) & 0b11) === State.stored;
+    return (byte >> ((slot % STATES_PER_BYTE) * STATE_BITS)) & 0b11;
   }
 
-  /** Turns an absent chunk into a stored one, or back. */
-  toggle(chunk: number): void {
+  set(chunk: number, state: number): void {
     const slot = chunk % REGION_CHUNKS;
     const at = Math.floor(slot / STATES_PER_BYTE);
-    this.#states[at] = this.#states.readUInt8(at) ^ (State.stored << ((slot % STATES_PER_BYTE) * STATE_BITS));
+    this.#states[at] =
+      this.#states.readUInt8(at) ^ ((this.get(chunk) ^ state) << ((slot % STATES_PER_BYTE) * STATE_BITS));
   }
 
   operation(): Operation {
@@ -48,19 +58,40 @@ export class AllocationPage {
 }
 
 /**
- * The allocation pages of all layers, behind one bounded cache.
+ * The allocation pages of all layers, behind one bounded cache, and how many chunks each layer stores.
  *
- * They let a read skip holes, make UNMAP and GET LBA STATUS cost what is stored, and turn a chunk that
- * LevelDB has lost into an error instead of zeros.
+ * They tell a read which layer to ask, make UNMAP and GET LBA STATUS cost what is stored, and turn a chunk
+ * that LevelDB has lost into an error instead of zeros.
  */
 export class AllocationMap {
   readonly #database: Database;
   readonly #pages = new Map<string, AllocationPage>();
+  readonly #usage = new Map<number, number>();
   #generation: number;
 
-  constructor(database: Database) {
+  static async load(database: Database): Promise<AllocationMap> {
+    const map = new AllocationMap(database);
+    await database.use("read", async () => {
+      for await (const [key, value] of database.entries(allUsage)) {
+        map.#usage.set(layerOf(key), unseal(key, value)?.readUIntBE(0, COUNT_BYTES) ?? 0);
+      }
+    });
+    return map;
+  }
+
+  private constructor(database: Database) {
     this.#database = database;
     this.#generation = database.generation;
+  }
+
+  storedChunks(layer: number): number {
+    return this.#usage.get(layer) ?? 0;
+  }
+
+  /** For a layer that has been erased. */
+  forget(layer: number): Promise<void> {
+    this.#usage.delete(layer);
+    return this.#database.commit([{ type: "del", key: usageKey(layer) }]);
   }
 
   /** The page may be evicted at the next `await`. */
@@ -82,42 +113,76 @@ export class AllocationMap {
     return page;
   }
 
-  /** In ascending order, at least those regions from `first` to `last` that store anything. */
-  async *regions(layer: number, first: number, last: number): AsyncGenerator<number> {
+  /** In ascending order, at least those regions from `first` to `last` of which any of the layers says anything. */
+  async *regions(layers: readonly number[], first: number, last: number): AsyncGenerator<number> {
     if (last - first < PROBED_REGIONS) {
       for (let region = first; region <= last; region++) yield region;
       return;
     }
-    const range = { gte: allocationKey(layer, first), lte: allocationKey(layer, last) };
-    for await (const key of this.#database.keys(range)) yield indexOf(key);
+    // All the iterators are made at once, so that they see one state of the database even if layers are merging.
+    const iterators = layers.map((layer) =>
+      this.#database.keys({ gte: allocationKey(layer, first), lte: allocationKey(layer, last) }),
+    );
+    const next = async (iterator: (typeof iterators)[number]): Promise<number> => {
+      const key = await iterator.next();
+      return key ? indexOf(key) : Number.POSITIVE_INFINITY;
+    };
+    try {
+      const heads = await Promise.all(iterators.map(next));
+      for (let region = Math.min(...heads); region <= last; region = Math.min(...heads)) {
+        yield region;
+        for (const [index, iterator] of iterators.entries())
+          if (heads[index] === region) heads[index] = await next(iterator);
+      }
+    } finally {
+      await Promise.all(iterators.map((iterator) => iterator.close()));
+    }
   }
 
-  /** Commits puts and deletes of a layer's chunks together with the changes to its pages that they make. */
-  async commit(layer: number, chunks: readonly Operation[]): Promise<void> {
-    const toggled: [AllocationPage, number][] = [];
+  /** Commits changes to a layer's chunks together with its pages and its count. The pages show them at once. */
+  async commit(layer: number, changes: readonly ChunkChange[]): Promise<void> {
+    const operations: Operation[] = [];
+    const undo: [AllocationPage, chunk: number, state: number][] = [];
     const pages = new Set<AllocationPage>();
+    let added = 0;
     try {
       let region = -1;
       let page: AllocationPage | undefined;
-      for (const { type, key } of chunks) {
-        const chunk = indexOf(key);
-        if (!page || Math.floor(chunk / REGION_CHUNKS) !== region) {
-          region = Math.floor(chunk / REGION_CHUNKS);
+      for (const change of changes) {
+        const { chunk, state } = change;
+        if (!page || regionOf(chunk) !== region) {
+          region = regionOf(chunk);
           page = this.page(layer, region);
         }
-        if (page.has(chunk) === (type === "put")) continue;
+        const before = page.get(chunk);
+        if (change.state === State.stored) operations.push({ type: "put", key: change.key, value: change.value });
+        else if (before === State.stored) operations.push({ type: "del", key: chunkKey(layer, chunk) });
+        if (before === state) continue;
         if (!pages.has(page)) page.pins++;
         pages.add(page);
-        page.toggle(chunk);
-        toggled.push([page, chunk]);
+        page.set(chunk, state);
+        undo.push([page, chunk, before]);
+        const step = Number(state === State.stored) - Number(before === State.stored);
+        added += step;
+        this.#usage.set(layer, this.storedChunks(layer) + step);
       }
-      await this.#database.commit([...chunks, ...[...pages].map((changed) => changed.operation())]);
+      for (const changed of pages) operations.push(changed.operation());
+      if (added !== 0) operations.push(this.#usageOperation(layer));
+      await this.#database.commit(operations);
     } catch (error) {
-      for (const [page, chunk] of toggled) page.toggle(chunk);
+      for (const [page, chunk, state] of undo) page.set(chunk, state);
+      this.#usage.set(layer, this.storedChunks(layer) - added);
       throw error;
     } finally {
       for (const page of pages) page.pins--;
     }
+  }
+
+  #usageOperation(layer: number): Operation {
+    const key = usageKey(layer);
+    const count = Buffer.allocUnsafe(COUNT_BYTES);
+    count.writeUIntBE(Math.max(0, this.storedChunks(layer)), 0, COUNT_BYTES);
+    return { type: "put", key, value: seal(key, count) };
   }
 
   /** Drops the oldest eighth. One page at a time would make the Map's iterator wade through deleted entries. */

@@ -20,6 +20,7 @@ class Group {
 export class CommitQueue {
   readonly #write: (operations: Operation[]) => Promise<void>;
   readonly #groups: Group[] = [];
+  #last: Promise<void> = Promise.resolve();
   #draining = false;
 
   constructor(write: (operations: Operation[]) => Promise<void>) {
@@ -43,7 +44,12 @@ export class CommitQueue {
       // Waiting for the end of this turn lets every command that came in the same read join the batch.
       setImmediate(() => void this.#drain());
     }
+    this.#last = group.written;
     return group.written;
+  }
+
+  settled(): Promise<void> {
+    return this.#last.catch(() => undefined);
   }
 
   async #drain(): Promise<void> {

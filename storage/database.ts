@@ -93,7 +93,7 @@ export class Database {
     return values;
   }
 
-  keys(range: KeyRange): AsyncIterable<Buffer> {
+  keys(range: KeyRange): { next(): Promise<Buffer | undefined>; close(): Promise<void> } {
     return this.#level.keys(range);
   }
 
@@ -108,6 +108,11 @@ export class Database {
   /** Atomic. Once it resolves, the operations survive the death of the process. After one fails, all later ones do. */
   commit(operations: readonly Operation[]): Promise<void> {
     return this.#queue.commit(operations);
+  }
+
+  /** Resolves when the commits that have been asked for so far have ended. */
+  settled(): Promise<void> {
+    return this.#queue.settled();
   }
 
   /** A commit that failed, or whose flush did, may be in LevelDB all the same. These operations take it back. */

@@ -1,5 +1,5 @@
 /** The key layout, which docs/storage.md explains. The first byte of a key says what it holds. */
-const Kind = { record: 0x01, allocation: 0x02, chunk: 0x03 } as const;
+const Kind = { record: 0x01, allocation: 0x02, chunk: 0x03, usage: 0x04 } as const;
 
 const LAYER_BYTES = 4;
 const INDEX_BYTES = 6;
@@ -25,6 +25,16 @@ export function chunkKey(layer: number, chunk: number): Buffer {
 
 export function allocationKey(layer: number, region: number): Buffer {
   return layerKey(Kind.allocation, layer, region);
+}
+
+export function usageKey(layer: number): Buffer {
+  return layerKey(Kind.usage, layer, 0);
+}
+
+export const allUsage: KeyRange = { gte: usageKey(0), lte: usageKey(2 ** (8 * LAYER_BYTES) - 1) };
+
+export function layerOf(key: Buffer): number {
+  return key.readUInt32BE(1);
 }
 
 /** The chunk or region that a key names. */

@@ -6,11 +6,12 @@ import {
   type Progress,
   type StoredBlocks,
 } from "../core/scsi/medium.js";
-import { type AllocationMap, REGION_CHUNKS } from "./allocation-map.js";
+import { type AllocationMap, type ChunkChange, regionOf, State } from "./allocation-map.js";
 import { type Chunk, ChunkFormat } from "./chunk.js";
-import type { Operation } from "./commit-queue.js";
 import type { Database } from "./database.js";
-import { chunkKey, MAX_INDEX } from "./keys.js";
+import { chunkKey, layerOf, MAX_INDEX } from "./keys.js";
+import { LayerStack } from "./layer-stack.js";
+import type { StoreParts } from "./reclaimer.js";
 import type { VolumeKey } from "./volume-key.js";
 
 /** How many regions that store something one call of `extents` looks at. */
@@ -26,20 +27,20 @@ interface Piece {
   readonly mask: number;
 }
 
-/** The blocks of one layer in LevelDB. */
+/** The blocks of a chain of layers in LevelDB. Changes go to the first. */
 export class LevelMedium implements Medium {
   readonly blockSize: number;
   readonly blocksPerPhysicalBlock: number;
   readonly destroyKey: Medium["destroyKey"];
   readonly #database: Database;
   readonly #map: AllocationMap;
-  readonly #layer: number;
+  readonly #chain: () => number[];
   readonly #format: ChunkFormat;
 
-  constructor(database: Database, map: AllocationMap, layer: number, blockSize: number, key: VolumeKey | undefined) {
+  constructor({ database, map }: StoreParts, chain: () => number[], blockSize: number, key: VolumeKey | undefined) {
     this.#database = database;
     this.#map = map;
-    this.#layer = layer;
+    this.#chain = chain;
     this.#format = new ChunkFormat(blockSize, key);
     this.destroyKey = key && ((): Promise<void> => key.replace());
     this.blockSize = blockSize;
@@ -81,7 +82,8 @@ export class LevelMedium implements Medium {
       const around = partial.length > 0 ? await this.#load(partial) : [];
       const size = this.#format.valueBytes(protection !== undefined);
       const space = Buffer.allocUnsafe(pieces.length * size);
-      const operations = pieces.map((piece, index): Operation => {
+      const layer = this.#layer;
+      const operations = pieces.map((piece, index): ChunkChange => {
         const { inRange, blocks, mask } = piece;
         const fresh: Chunk = {
           data: this.#blocksOf(data, inRange, blocks),
@@ -90,12 +92,9 @@ export class LevelMedium implements Medium {
           bad: 0,
         };
         if (blocks < this.#format.blocks) return this.#merge(piece, around[partial.indexOf(piece)], fresh);
-        const key = chunkKey(this.#layer, piece.chunk);
-        return {
-          type: "put",
-          key,
-          value: this.#format.encode(key, fresh, space.subarray(index * size, (index + 1) * size)),
-        };
+        const key = chunkKey(layer, piece.chunk);
+        const value = this.#format.encode(key, fresh, space.subarray(index * size, (index + 1) * size));
+        return { chunk: piece.chunk, state: State.stored, key, value };
       });
       await this.#map.commit(this.#layer, operations);
     });
@@ -116,9 +115,10 @@ export class LevelMedium implements Medium {
       await this.#wipe([...head, ...this.#pieces({ lba: tailStart, blocks: lba + blocks - tailStart })], false);
       for await (const stored of this.#storedChunks(first, end)) {
         progress?.(Math.max(lba, (stored[0] ?? 0) * perChunk));
+        const stack = this.#stack();
         await this.#map.commit(
           this.#layer,
-          stored.map((chunk) => ({ type: "del", key: chunkKey(this.#layer, chunk) })),
+          stored.map((chunk) => stack.removal(chunk)),
         );
       }
     });
@@ -159,6 +159,14 @@ export class LevelMedium implements Medium {
     return this.#database.use("write", () => this.#database.compact(range));
   }
 
+  get #layer(): number {
+    return this.#chain()[0] ?? 0;
+  }
+
+  #stack(): LayerStack {
+    return new LayerStack(this.#map, this.#chain());
+  }
+
   #pieces({ lba, blocks }: BlockRange): Piece[] {
     const perChunk = this.#format.blocks;
     const pieces: Piece[] = [];
@@ -177,29 +185,40 @@ export class LevelMedium implements Medium {
   }
 
   /** The chunk of each piece, where one is stored. */
-  async #load(pieces: readonly Piece[]): Promise<(Chunk | undefined)[]> {
-    const keys = pieces.map(({ chunk }) =>
-      this.#map.page(this.#layer, Math.floor(chunk / REGION_CHUNKS)).has(chunk)
-        ? chunkKey(this.#layer, chunk)
-        : undefined,
-    );
+  async #load(pieces: readonly Piece[], mayRetry = true): Promise<(Chunk | undefined)[]> {
+    const stack = this.#stack();
+    const keys = pieces.map(({ chunk }) => {
+      const layer = stack.owner(chunk);
+      return layer === undefined ? undefined : chunkKey(layer, chunk);
+    });
     const values = await this.#database.getMany(keys.filter((key) => key !== undefined));
+    if (mayRetry && values.includes(undefined)) {
+      // A merge takes no range lock, so the chunk may only be on its way from one layer to the next.
+      await this.#database.settled();
+      return this.#load(pieces, !this.#sameOwners(pieces, keys));
+    }
     let next = 0;
     return keys.map((key) => key && this.#format.decode(key, values[next++]));
   }
 
+  #sameOwners(pieces: readonly Piece[], keys: readonly (Buffer | undefined)[]): boolean {
+    const stack = this.#stack();
+    return keys.every((key, index) => (key && layerOf(key)) === stack.owner(pieces[index]?.chunk ?? 0));
+  }
+
   /** Lays `fresh`, which holds only the piece's blocks, over what its chunk held. */
-  #merge({ chunk, inChunk, blocks, mask }: Piece, old: Chunk | undefined, fresh: Chunk): Operation {
+  #merge({ chunk, inChunk, blocks, mask }: Piece, old: Chunk | undefined, fresh: Chunk): ChunkChange {
     const key = chunkKey(this.#layer, chunk);
     const base = old ?? this.#format.blank();
     const written = (base.written & ~mask) | fresh.written;
     const bad = (base.bad & ~mask) | fresh.bad;
-    if ((written | bad) === 0) return { type: "del", key };
+    if ((written | bad) === 0) return this.#stack().removal(chunk);
     base.data.set(fresh.data, inChunk * this.blockSize);
     const protection = base.protection ?? (fresh.protection && Buffer.alloc(this.#format.protectionBytes, 0xff));
     if (protection) entriesOf(protection, inChunk, blocks).fill(fresh.protection ?? 0xff);
     return {
-      type: "put",
+      chunk,
+      state: State.stored,
       key,
       value: this.#format.encode(key, { data: base.data, protection, written, bad }),
     };
@@ -224,17 +243,8 @@ export class LevelMedium implements Medium {
   /** The stored chunks from `first` up to `end`, a region at a time. */
   async *#storedChunks(first: number, end: number): AsyncGenerator<number[]> {
     if (first >= end) return;
-    const regions = this.#map.regions(
-      this.#layer,
-      Math.floor(first / REGION_CHUNKS),
-      Math.floor((end - 1) / REGION_CHUNKS),
-    );
-    for await (const region of regions) {
-      const page = this.#map.page(this.#layer, region);
-      const stored: number[] = [];
-      const stop = Math.min(end, (region + 1) * REGION_CHUNKS);
-      for (let chunk = Math.max(first, region * REGION_CHUNKS); chunk < stop; chunk++)
-        if (page.has(chunk)) stored.push(chunk);
+    for await (const region of this.#map.regions(this.#chain(), regionOf(first), regionOf(end - 1))) {
+      const stored = this.#stack().mapped(region, first, end);
       if (stored.length > 0) yield stored;
     }
   }

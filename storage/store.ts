@@ -2,37 +2,34 @@ import { join, resolve } from "node:path";
 import type { Medium, UnitMemory } from "../core/scsi/medium.js";
 import { SpindleError } from "../core/spindle-error.js";
 import { AllocationMap } from "./allocation-map.js";
-import { Catalog } from "./catalog.js";
+import { Catalog, type Changes } from "./catalog.js";
+import { ChunkFormat } from "./chunk.js";
 import { explainOpenFailure, prepareDataDirectory } from "./data-directory.js";
 import { Database } from "./database.js";
+import { Layers, type Lineage, type StoredSnapshot } from "./layers.js";
 import { LevelMedium } from "./level-medium.js";
-import { GARBAGE, Reclaimer } from "./reclaimer.js";
+import { Reclaimer, type StoreParts } from "./reclaimer.js";
 import { VolumeKey } from "./volume-key.js";
 
 /** What the store needs to know of a volume. The rest of its record is the caller's. */
 export interface StoredVolume {
-  /** Names the unit's memory. Never reused. */
+  /** Never reused. */
   readonly naa: string;
-  /** Where its blocks are. Never reused. */
-  readonly layer: number;
   readonly blockSize: number;
   readonly options?: { readonly encrypted?: boolean };
 }
 
-const NEXT_LAYER = "next-layer";
-
 /** Asking LevelDB for a lock that this process holds would close the file, and with it drop the first lock. */
 const openInThisProcess = new Set<string>();
 
-/** An open data directory. */
+/** An open data directory. Callers change one volume or snapshot at a time. */
 export class Store {
   readonly catalog: Catalog;
   readonly #path: string;
   readonly #keys: string;
-  readonly #database: Database;
-  readonly #map: AllocationMap;
+  readonly #parts: StoreParts;
+  readonly #layers: Layers;
   readonly #reclaimer: Reclaimer;
-  #nextLayer: number;
 
   /** `onError` hears of failures in background work. */
   static async open(directory: string, onError: (error: unknown) => void): Promise<Store> {
@@ -44,7 +41,9 @@ export class Store {
       openInThisProcess.add(path);
       claimed = path;
       database = await Database.open(path);
-      return new Store(resolve(directory), path, database, await Catalog.load(database), onError);
+      const catalog = await Catalog.load(database);
+      const parts = { database, catalog, map: await AllocationMap.load(database), layers: new Layers(catalog) };
+      return new Store(resolve(directory), path, parts, onError);
     } catch (error) {
       await database?.close();
       if (claimed) openInThisProcess.delete(claimed);
@@ -52,33 +51,39 @@ export class Store {
     }
   }
 
-  private constructor(
-    directory: string,
-    path: string,
-    database: Database,
-    catalog: Catalog,
-    onError: (error: unknown) => void,
-  ) {
+  private constructor(directory: string, path: string, parts: StoreParts, onError: (error: unknown) => void) {
     this.#path = path;
     this.#keys = join(directory, "keys");
-    this.#database = database;
-    this.catalog = catalog;
-    this.#map = new AllocationMap(database);
-    this.#nextLayer = (catalog.get(NEXT_LAYER) as number | undefined) ?? 1;
-    this.#reclaimer = new Reclaimer(database, catalog, onError);
-    void this.#reclaimer.wake();
+    this.#parts = parts;
+    this.catalog = parts.catalog;
+    this.#layers = parts.layers;
+    this.#reclaimer = new Reclaimer(parts, onError);
+    void this.reclaim();
   }
 
-  /** Gives a new volume an empty layer, and stores its record under `path`. */
-  async create<Plan extends Omit<StoredVolume, "layer">>(path: string, plan: Plan): Promise<Plan & StoredVolume> {
-    await this.#keyOf(plan)?.replace();
-    const record = { ...plan, layer: this.#nextLayer++ };
-    await this.catalog.change({ [NEXT_LAYER]: this.#nextLayer, [path]: record });
-    return record;
+  /** Makes a volume, empty or as a clone, in one step with the caller's own `changes`. */
+  async create(volume: StoredVolume, changes: Changes, origin?: StoredSnapshot): Promise<void> {
+    await this.#keyOf(volume)?.replace();
+    await this.catalog.change({ ...changes, ...this.#layers.withNewHead(volume.naa, origin?.layer, []) });
   }
 
-  medium(volume: StoredVolume): Medium {
-    return new LevelMedium(this.#database, this.#map, volume.layer, volume.blockSize, this.#keyOf(volume));
+  /** Forgets a volume that nothing uses any more, with its snapshots. Its space is freed afterwards. */
+  async discard(volume: StoredVolume, changes: Changes): Promise<void> {
+    const { naa } = volume;
+    const memory = this.catalog.under(`unit/${naa}/`).map(([name]) => [`unit/${naa}/${name}`, undefined]);
+    await this.#release({ ...changes, ...Object.fromEntries(memory), ...this.#layers.withLineage(naa, undefined) });
+    await this.#keyOf(volume)?.remove();
+  }
+
+  /** The blocks of a volume or, only to be read, of one of its snapshots. */
+  medium(volume: StoredVolume, snapshot?: StoredSnapshot): Medium {
+    const top = (): number => {
+      const { head, snapshots } = this.#lineage(volume);
+      if (snapshot && !snapshots.includes(snapshot))
+        throw new SpindleError("not-found", `snapshot ${snapshot.name} has been deleted`);
+      return snapshot?.layer ?? head;
+    };
+    return new LevelMedium(this.#parts, () => this.#layers.chain(top()), volume.blockSize, this.#keyOf(volume));
   }
 
   memory({ naa }: StoredVolume): UnitMemory {
@@ -88,25 +93,68 @@ export class Store {
     };
   }
 
-  /** Forgets a volume that nothing uses any more, and its record under `path`. Its space is freed afterwards. */
-  async discard(path: string, volume: StoredVolume): Promise<void> {
-    const { naa, layer } = volume;
-    const memory = this.catalog.under(`unit/${naa}/`).map(([name]) => [`unit/${naa}/${name}`, undefined]);
-    await this.catalog.change({ [path]: undefined, ...Object.fromEntries(memory), [GARBAGE + layer]: true });
-    void this.#reclaimer.wake();
-    await this.#keyOf(volume)?.remove();
+  snapshots(volume: StoredVolume): readonly StoredSnapshot[] {
+    return this.#lineage(volume).snapshots;
+  }
+
+  /** The caller keeps all access off the volume meanwhile, as for `rollBack`. */
+  takeSnapshot(volume: StoredVolume, details: Omit<StoredSnapshot, "layer">): Promise<void> {
+    const { head, snapshots } = this.#lineage(volume);
+    return this.catalog.change(this.#layers.withNewHead(volume.naa, head, [...snapshots, { ...details, layer: head }]));
+  }
+
+  rollBack(volume: StoredVolume, { layer }: StoredSnapshot): Promise<void> {
+    return this.#release(this.#layers.withNewHead(volume.naa, layer, this.snapshots(volume)));
+  }
+
+  deleteSnapshot(volume: StoredVolume, snapshot: StoredSnapshot): Promise<void> {
+    const { head, snapshots } = this.#lineage(volume);
+    return this.#release(
+      this.#layers.withLineage(volume.naa, { head, snapshots: snapshots.filter((other) => other !== snapshot) }),
+    );
+  }
+
+  usedBytes(volume: StoredVolume): number {
+    const { head, snapshots } = this.#lineage(volume);
+    const seen = new Set<number>();
+    for (const top of [head, ...snapshots.map(({ layer }) => layer)]) {
+      for (
+        let layer: number | undefined = top;
+        layer !== undefined && !seen.has(layer);
+        layer = this.#layers.parent(layer)
+      )
+        seen.add(layer);
+    }
+    const chunks = [...seen].reduce((sum, layer) => sum + this.#parts.map.storedChunks(layer), 0);
+    return chunks * new ChunkFormat(volume.blockSize, undefined).dataBytes;
+  }
+
+  /** Resolves when the space of all that has been deleted is free. */
+  reclaim(): Promise<void> {
+    return this.#reclaimer.wake();
   }
 
   async close(): Promise<void> {
     try {
       await this.#reclaimer.stop();
-      await this.#database.close();
+      await this.#parts.database.close();
     } finally {
       openInThisProcess.delete(this.#path);
     }
   }
 
-  #keyOf({ naa, options }: Omit<StoredVolume, "layer">): VolumeKey | undefined {
+  #lineage({ naa }: StoredVolume): Lineage {
+    const lineage = this.#layers.lineage(naa);
+    if (!lineage) throw new SpindleError("not-found", "the volume has been deleted");
+    return lineage;
+  }
+
+  async #release(changes: Changes): Promise<void> {
+    await this.catalog.change(changes);
+    void this.reclaim();
+  }
+
+  #keyOf({ naa, options }: StoredVolume): VolumeKey | undefined {
     return options?.encrypted ? new VolumeKey(join(this.#keys, naa)) : undefined;
   }
 }

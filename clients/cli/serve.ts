@@ -6,7 +6,10 @@ export interface ServeFlags {
   data: string;
   iscsi?: string[];
   advertise?: string[];
+  config?: string;
   http: string;
+  token?: string;
+  allowAnonymous: boolean;
   pingInterval?: number;
   pingTimeout?: number;
   logLevel: string;

@@ -59,7 +59,12 @@ export class Disk {
 
   /** Resolves when every access that has been asked for so far is over. */
   settled(): Promise<void> {
-    return this.#lock.hold(0, Number.POSITIVE_INFINITY, true, () => Promise.resolve());
+    return this.alone(() => Promise.resolve());
+  }
+
+  /** Runs `work` after every access so far, and before any later one. */
+  alone(work: () => Promise<void>): Promise<void> {
+    return this.#lock.hold(0, Number.POSITIVE_INFINITY, true, work);
   }
 
   /** Cuts a range into pieces of bounded size, on physical block boundaries. */

@@ -132,6 +132,7 @@ export class Eraser {
     await this.#unit.disk.flush();
     await this.#unit.memory.save(MEMORY_NAME, state);
     this.#state = state;
+    this.#unit.onChange();
   }
 }
 

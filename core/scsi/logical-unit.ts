@@ -3,7 +3,7 @@ import { Turnstile } from "../turnstile.js";
 import { EMPTY } from "../wire/layout.js";
 import { ActiveTask, bareStatus } from "./active-task.js";
 import { type Command, type CommandTable, columnFor, withFieldPointer } from "./command.js";
-import { Counters } from "./counters.js";
+import { Counters, type Tally } from "./counters.js";
 import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
 import { Drive } from "./drive.js";
@@ -57,6 +57,8 @@ export interface UnitParts {
   readonly clock: Clock;
   /** Finds any unit of the server by its NAA designator, for copies between units. */
   findUnit(naa: string): LogicalUnit | undefined;
+  /** Hears that reservations, mode pages, paths or the format have changed. */
+  onChange(): void;
   /** Hears of a bug or a broken store, which the initiator sees only as sense data. */
   onError(error: unknown): void;
 }
@@ -75,6 +77,7 @@ export class LogicalUnit implements Unit {
   readonly modes: ModeParameters;
   readonly clock: Clock;
   readonly findUnit: UnitParts["findUnit"];
+  readonly onChange: UnitParts["onChange"];
   readonly reservations: Reservations;
   readonly paths: Paths;
   readonly drive: Drive;
@@ -92,7 +95,7 @@ export class LogicalUnit implements Unit {
   readonly #volatile = new Map<unknown, unknown>();
   #settings: UnitSettings;
 
-  constructor({ profile, settings, medium, memory, clock, findUnit, onError }: UnitParts) {
+  constructor({ profile, settings, medium, memory, clock, findUnit, onChange, onError }: UnitParts) {
     this.profile = profile;
     this.#settings = settings;
     this.disk = new Disk(medium, settings.blocks);
@@ -100,6 +103,7 @@ export class LogicalUnit implements Unit {
     this.modes = new ModeParameters(profile.modePages, memory);
     this.clock = clock;
     this.findUnit = findUnit;
+    this.onChange = onChange;
     this.#onError = onError;
     this.reservations = new Reservations(this);
     this.paths = new Paths(this);
@@ -149,7 +153,9 @@ export class LogicalUnit implements Unit {
 
   /** The caller holds the turnstile. */
   async changeModes(changes: ModeValues, save: boolean, author?: Nexus): Promise<void> {
-    if (!(await this.modes.change(changes, save))) return;
+    const changed = await this.modes.change(changes, save);
+    this.onChange();
+    if (!changed) return;
     this.attentions.broadcast(Sense.modeParametersChanged, author);
     await this.#settle();
   }
@@ -187,7 +193,7 @@ export class LogicalUnit implements Unit {
       const blocked = row?.aca === "passes" ? undefined : this.tasks.unblocked(active);
       if (blocked) await blocked;
     }
-    if (outcome && active.end(this.#completion(outcome)) && outcome.status === Status.checkCondition) {
+    if (outcome && active.end(this.#completion(outcome, active.tally)) && outcome.status === Status.checkCondition) {
       this.#afterCheckCondition(active);
     }
     this.tasks.remove(active);
@@ -296,8 +302,9 @@ export class LogicalUnit implements Unit {
     return exception ? { ...outcome, ...check(exception) } : outcome;
   }
 
-  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome): Completion {
-    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength };
+  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, tally?: Tally): Completion {
+    const access = tally === this.counters.read ? "read" : tally === this.counters.write ? "write" : undefined;
+    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength, access };
   }
 
   /** SAM-5 §5.8 and §5.9.2 */
@@ -322,5 +329,6 @@ export class LogicalUnit implements Unit {
     this.drive.preventers.clear();
     void this.selfTests.abort("other");
     await this.turnstile.run(async () => this.modes.reset());
+    this.onChange();
   }
 }

@@ -14,6 +14,8 @@ export interface ModePageDefinition<F extends Fields> {
   /** With the head. Field offsets count from the head too, as in the standard. */
   readonly size: number;
   readonly fields: F;
+  /** What each field does here, for people. */
+  readonly descriptions: NoInfer<Record<keyof F, string>>;
   readonly defaults: Partial<NoInfer<Values<F>>>;
   readonly changeable: readonly NoInfer<keyof F & string>[];
   /** Names the field whose value, though changeable, is not one that we support. */
@@ -27,17 +29,29 @@ export class ModePage<F extends Fields = Fields> {
   readonly layout: Layout<F>;
   readonly defaults: Readonly<Values<F>>;
   readonly changeable: readonly string[];
+  readonly descriptions: Readonly<Record<string, string>>;
   readonly #headSize: number;
   readonly #changeableMask: Buffer;
   readonly #unsupported: (page: Buffer) => string | undefined;
 
-  constructor({ name, code, subpage = 0, size, fields, defaults, changeable, unsupported }: ModePageDefinition<F>) {
+  constructor({
+    name,
+    code,
+    subpage = 0,
+    size,
+    fields,
+    descriptions,
+    defaults,
+    changeable,
+    unsupported,
+  }: ModePageDefinition<F>) {
     this.name = name;
     this.code = code;
     this.subpage = subpage;
     this.layout = new Layout(size, fields);
     this.defaults = this.layout.decode(this.layout.encode(defaults));
     this.changeable = changeable;
+    this.descriptions = descriptions;
     this.#headSize = (subpage === 0 ? pageHead : subpageHead).size;
     this.#changeableMask = Buffer.alloc(size);
     for (const field of changeable) fields[field]?.cover(this.#changeableMask);

@@ -71,6 +71,7 @@ export class Paths {
     };
     await this.#unit.memory.save(MEMORY_NAME, next);
     this.#settings = next as Record<number, Setting>;
+    this.#unit.onChange();
     // The attention is for the end of a transition, not for its start.
     if (changes.some(([, state]) => state !== "transitioning"))
       this.#unit.attentions.broadcast(Sense.pathStateChanged, author);

@@ -153,10 +153,14 @@ export function spellOut(name: string): string {
   return name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
 }
 
+/** "05/21/00" */
+export function formatSenseCode({ key, asc, ascq }: SenseCode): string {
+  return [key, asc, ascq].map((value) => value.toString(16).padStart(2, "0").toUpperCase()).join("/");
+}
+
 /** For people: "illegal request, lba out of range (05/21/00)". */
 export function describeSense({ key, asc, ascq }: SenseCode): string {
   const keyName = Object.entries(SenseKey).find(([, value]) => value === key)?.[0];
   const name = Object.entries(Sense).find(([, code]) => code.asc === asc && code.ascq === ascq)?.[0];
-  const triple = [key, asc, ascq].map((value) => value.toString(16).padStart(2, "0").toUpperCase()).join("/");
-  return `${[keyName ?? "unknown sense key", ...(name ? [name] : [])].map(spellOut).join(", ")} (${triple})`;
+  return `${[keyName ?? "unknown sense key", ...(name ? [name] : [])].map(spellOut).join(", ")} (${formatSenseCode({ key, asc, ascq })})`;
 }

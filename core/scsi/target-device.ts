@@ -7,12 +7,22 @@ import type { ServiceResponse, Task, TaskManagement, Unit } from "./task.js";
 
 /** A SCSI target device: ports, a LUN map, and the nexuses that are logged in. It routes tasks to units. */
 export class TargetDevice {
-  readonly ports: readonly TargetPort[];
   readonly #nexuses = new Set<Nexus>();
+  #ports: readonly TargetPort[] = [];
   #units: ReadonlyMap<number, Unit> = new Map();
 
-  constructor(ports: readonly TargetPort[]) {
-    this.ports = ports;
+  get ports(): readonly TargetPort[] {
+    return this.#ports;
+  }
+
+  /** No nexus is on a port that goes away. */
+  set ports(ports: readonly TargetPort[]) {
+    for (const unit of this.#units.values()) {
+      unit.conceal(this.#ports);
+      unit.expose(ports);
+      for (const nexus of this.#nexuses) unit.raiseAttention(nexus, Sense.pathStateChanged);
+    }
+    this.#ports = ports;
   }
 
   /** Replaces the LUN map, in which a unit stands at most once. Returns whether it differs from the old one. */

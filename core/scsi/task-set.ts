@@ -26,6 +26,10 @@ export class TaskSet {
     this.#enableDormant();
   }
 
+  get size(): number {
+    return this.#tasks.size;
+  }
+
   depth(nexus: Nexus): number {
     return this.#depths.get(nexus) ?? 0;
   }

@@ -11,6 +11,8 @@ export interface Completion {
   readonly data: Buffer;
   /** How much data the command had. The transport works out the residual from it. */
   readonly dataLength: number;
+  /** Whether the command read or wrote blocks, for the counters of those who care. */
+  readonly access?: "read" | "write" | undefined;
 }
 
 /** All that a transport hands over. The unit ends it by exactly one call of `complete` or `abandon`. */

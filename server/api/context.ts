@@ -6,9 +6,8 @@ import type {
   RawRequestDefaultExpression,
   RawServerDefault,
 } from "fastify";
-import Type from "typebox";
 import type { SessionRegistry } from "../iscsi/session-registry.js";
-import { Name } from "../topology/schemas.js";
+import type { Sampler } from "../metrics/sampler.js";
 import type { Topology } from "../topology/topology.js";
 
 export type Api = FastifyInstance<
@@ -23,6 +22,5 @@ export type Api = FastifyInstance<
 export interface Context {
   readonly topology: Topology;
   readonly sessions: SessionRegistry;
+  readonly sampler: Sampler;
 }
-
-export const Named = Type.Object({ name: Name });

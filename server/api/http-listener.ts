@@ -3,6 +3,8 @@ import { type Address, listen } from "../address.js";
 import { PROBLEM_TYPE, problem } from "./problem.js";
 
 const MAX_CONNECTIONS = 256;
+const HEADERS_MILLISECONDS = 30_000;
+const SILENCE_MILLISECONDS = 300_000;
 
 const stillStarting: RequestListener = (_request, response) => {
   const body = problem("starting", "the server is starting");
@@ -15,7 +17,9 @@ export class HttpListener {
   readonly address: Address;
 
   static async bind(address: Address): Promise<HttpListener> {
-    const server = createServer(stillStarting);
+    const server = createServer({ requestTimeout: 0, headersTimeout: HEADERS_MILLISECONDS }, stillStarting);
+    // An import may take hours, so it is silence that is limited, not the length of a request.
+    server.timeout = SILENCE_MILLISECONDS;
     server.maxConnections = MAX_CONNECTIONS;
     return new HttpListener(server, await listen(server, address, "HTTP"));
   }

@@ -1,22 +1,12 @@
-import Type, { type Static } from "typebox";
 import type { LogicalUnit } from "../../core/scsi/logical-unit.js";
 import { controlExtensionPage } from "../../core/scsi/pages/mode.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import { InvalidField } from "../topology/refusals.js";
-import { type Api, type Context, Named } from "./context.js";
+import type { Api, Context } from "./context.js";
+import { Named, PathsSpec, PathsView } from "./schemas.js";
+import type { Paths } from "./types.js";
 
-const State = Type.Enum(["optimized", "non-optimized", "standby", "unavailable", "transitioning"]);
-const Setting = { group: Type.Integer({ description: "The portal group tag" }), state: State };
-
-export const PathsSpec = Type.Object(
-  { groups: Type.Array(Type.Object(Setting, { additionalProperties: false }), { maxItems: 256 }) },
-  { additionalProperties: false },
-);
-export const PathsView = Type.Object({
-  groups: Type.Array(Type.Object({ ...Setting, ports: Type.Array(Type.String()) })),
-});
-
-function view({ paths }: LogicalUnit): Static<typeof PathsView> {
+function view({ paths }: LogicalUnit): Paths {
   return {
     groups: paths.groups().map(({ group, state, ports }) => ({ group, state, ports: ports.map(({ name }) => name) })),
   };

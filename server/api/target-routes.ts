@@ -1,12 +1,7 @@
-import Type from "typebox";
 import { TargetSpec, TargetView } from "../topology/schemas.js";
-import { type Api, type Context, Named } from "./context.js";
+import type { Api, Context } from "./context.js";
 import { ListOf, ListQuery, pageOf } from "./listing.js";
-
-const Force = Type.Object(
-  { force: Type.Optional(Type.Boolean({ description: "Drop its sessions" })) },
-  { additionalProperties: false },
-);
+import { Force, Named } from "./schemas.js";
 
 export function targetRoutes(api: Api, { topology }: Context): void {
   api.get(

@@ -1,17 +1,23 @@
 import { VolumeSpec, VolumeView } from "../topology/schemas.js";
-import { viewVolume } from "../topology/volumes.js";
-import { type Api, type Context, Named } from "./context.js";
+import type { Api, Context } from "./context.js";
 import { ListOf, ListQuery, pageOf } from "./listing.js";
+import { Named } from "./schemas.js";
 
 export function volumeRoutes(api: Api, { topology }: Context): void {
   api.get(
     "/api/v1/volumes",
     { schema: { querystring: ListQuery, response: { 200: ListOf(VolumeView) } } },
-    ({ query }) => pageOf(topology.volumes.list(), query, ({ name }) => name, viewVolume),
+    ({ query }) =>
+      pageOf(
+        topology.volumes.list(),
+        query,
+        ({ name }) => name,
+        (volume) => topology.volumes.view(volume),
+      ),
   );
 
   api.get("/api/v1/volumes/:name", { schema: { params: Named, response: { 200: VolumeView } } }, ({ params }) =>
-    viewVolume(topology.volumes.get(params.name)),
+    topology.volumes.view(topology.volumes.get(params.name)),
   );
 
   api.put(
@@ -19,7 +25,7 @@ export function volumeRoutes(api: Api, { topology }: Context): void {
     { schema: { params: Named, body: VolumeSpec, response: { 200: VolumeView, 201: VolumeView } } },
     async ({ params, body }, reply) => {
       const { volume, created } = await topology.putVolume(params.name, body);
-      return reply.code(created ? 201 : 200).send(viewVolume(volume));
+      return reply.code(created ? 201 : 200).send(topology.volumes.view(volume));
     },
   );
 

@@ -1,7 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { Socket } from "node:net";
 import type { Logger } from "pino";
-import { FramingError, frame, PduReader } from "../../core/iscsi/framing.js";
+import { type Digests, FramingError, frame, PduReader } from "../../core/iscsi/framing.js";
 import { CAPABILITIES, DEFAULTS, digestsOf, type Parameters } from "../../core/iscsi/keys.js";
 import { NO_TAG, numbering, type Pdu, reject } from "../../core/iscsi/pdu.js";
 import { advance } from "../../core/iscsi/serial.js";
@@ -73,6 +73,10 @@ export class Connection {
 
   get open(): boolean {
     return this.#open;
+  }
+
+  get digests(): Digests {
+    return this.#reader.digests;
   }
 
   /** Takes effect from the next PDU in either direction. */

@@ -28,6 +28,7 @@ export class IscsiTask implements Task {
    */
   state: "queued" | "running" | "finishing" | "answered" | "aborted" = "queued";
   readonly #table: TaskTable;
+  readonly #arrival = performance.now();
   readonly #reads: boolean;
   readonly #dataOut: DataOut | undefined;
   #completion: Completion | undefined;
@@ -126,6 +127,8 @@ export class IscsiTask implements Task {
     this.#completion = undefined;
     this.#table.forget(this);
     this.#holders++;
+    const bytes = Math.min(completion.data.length, this.dataInSize) + Math.min(this.#wanted, this.dataOutSize);
+    this.#table.onAnswer(this.lun, completion, bytes, performance.now() - this.#arrival);
     const transfers = {
       itt: this.tag,
       readSize: this.#reads ? this.dataInSize : undefined,

@@ -81,7 +81,10 @@ export class LoginPhase implements Owner {
     const target = this.#registry.targetFor(identity);
     if (target && !target.accepts(account))
       throw new LoginFailure(LoginStatus.authenticationFailed, "the CHAP secret has changed");
-    const { groupTag } = this.#connection.portal;
+    const { portal } = this.#connection;
+    const { groupTag } = portal;
+    if (!this.#registry.topology.portals.bound().includes(portal))
+      throw new LoginFailure(LoginStatus.serviceUnavailable, "the portal has been removed");
     return { initiatorName: identity.initiatorName, isid, target, groupTag, account, parameters, firstCmdSn: cmdSn };
   }
 

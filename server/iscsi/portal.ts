@@ -13,6 +13,10 @@ export interface PortalSpec {
   readonly advertised: string | false | undefined;
 }
 
+export function parseAdvertised(text: string | undefined): PortalSpec["advertised"] {
+  return text === undefined ? undefined : text !== "none" && formatAddress(parseAddress(text));
+}
+
 /** Reads `HOST:PORT[,TAG]` lists. Each portal is a group of its own unless it names a tag. */
 export function parsePortals(portals: readonly string[], advertise: readonly string[]): PortalSpec[] {
   if (portals.length === 0) throw new SpindleError("invalid-option", "at least one iSCSI portal is needed");
@@ -27,9 +31,7 @@ export function parsePortals(portals: readonly string[], advertise: readonly str
         `the portal group tag of ${JSON.stringify(text)} must be from 1 to ${MAX_GROUP_TAG}`,
       );
     }
-    const name = advertise[index];
-    const advertised = name === undefined ? undefined : name !== "none" && formatAddress(parseAddress(name));
-    return { address: parseAddress(address), groupTag, advertised };
+    return { address: parseAddress(address), groupTag, advertised: parseAdvertised(advertise[index]) };
   });
 }
 
@@ -37,7 +39,7 @@ export function parsePortals(portals: readonly string[], advertise: readonly str
 export class Portal {
   readonly address: Address;
   readonly groupTag: number;
-  readonly advertised: string | false | undefined;
+  advertised: string | false | undefined;
   readonly #server: Server;
   readonly #early: Socket[] = [];
   #accept: ((socket: Socket) => void) | undefined;

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
 import { LoginFailure } from "../../core/iscsi/login-failure.js";
 import { AsyncEvent, asyncMessage, LoginStatus } from "../../core/iscsi/pdu.js";
-import type { Targets } from "../topology/targets.js";
+import type { Topology } from "../topology/topology.js";
 import { Connection } from "./connection.js";
 import { MAX_CONNECTIONS } from "./limits.js";
 import { LoginPhase } from "./login-phase.js";
@@ -21,24 +21,26 @@ export class IscsiService {
   readonly #timer: NodeJS.Timeout;
   readonly #log: Logger;
 
-  constructor(portals: readonly Portal[], targets: Targets, ping: PingSettings, log: Logger) {
-    this.sessions = new SessionRegistry(targets, portals, ping, log);
+  constructor(topology: Topology, ping: PingSettings, log: Logger) {
+    const { portals, targets } = topology;
+    this.sessions = new SessionRegistry(topology, ping, log);
     this.#log = log;
     targets.observer = this.sessions;
     // Counting ticks, not reading a clock, means that a suspended server does not blame its peers for the gap.
     this.#timer = setInterval(() => {
       for (const connection of this.#connections) connection.tick();
     }, 1000);
-    for (const portal of portals) {
+    portals.onOpen = (portal): void => {
       portal.serve(
         (socket) => this.#accept(socket, portal),
         (error) => log.error({ err: error }, "cannot accept a connection"),
       );
-    }
+    };
+    for (const portal of portals.bound()) portals.onOpen(portal);
   }
 
   async close(): Promise<void> {
-    for (const portal of this.sessions.portals) void portal.close();
+    for (const portal of this.sessions.topology.portals.bound()) void portal.close();
     for (const connection of this.#connections) if (connection.owner instanceof LoginPhase) connection.destroy();
     for (const { connection } of this.sessions.all().flatMap(({ paths }) => [...paths.values()])) {
       connection.send(asyncMessage.encode({ event: AsyncEvent.requestLogout, parameter3: GRACE_SECONDS }));

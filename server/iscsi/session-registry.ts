@@ -5,7 +5,8 @@ import type { AccessPolicy } from "../../core/iscsi/target-authentication.js";
 import type { LoginIdentity } from "../../core/iscsi/target-login.js";
 import { Sense } from "../../core/scsi/sense.js";
 import type { Target } from "../topology/target.js";
-import type { TargetObserver, Targets } from "../topology/targets.js";
+import type { TargetObserver } from "../topology/targets.js";
+import type { Topology } from "../topology/topology.js";
 import type { PingSettings } from "./path.js";
 import type { Portal } from "./portal.js";
 import { type Admission, Session } from "./session.js";
@@ -19,8 +20,7 @@ function nexusKey({ initiatorName, isid, target, groupTag }: Admission): string 
 
 /** All sessions: who may open one, which one a new login replaces, and which must go when a target changes. */
 export class SessionRegistry implements TargetObserver {
-  readonly targets: Targets;
-  readonly portals: readonly Portal[];
+  readonly topology: Topology;
   readonly ping: PingSettings;
   readonly #log: Logger;
   readonly #sessions = new Map<number, Session>();
@@ -29,15 +29,28 @@ export class SessionRegistry implements TargetObserver {
   readonly #draining = new Map<string, Promise<void>>();
   #lastTsih = 0;
 
-  constructor(targets: Targets, portals: readonly Portal[], ping: PingSettings, log: Logger) {
-    this.targets = targets;
-    this.portals = portals;
+  constructor(topology: Topology, ping: PingSettings, log: Logger) {
+    this.topology = topology;
     this.ping = ping;
     this.#log = log;
   }
 
   all(): Session[] {
     return [...this.#sessions.values()];
+  }
+
+  /** All but discovery sessions, by TSIH. */
+  normal(): Session[] {
+    return this.all()
+      .filter(({ target }) => target)
+      .sort((a, b) => a.tsih - b.tsih);
+  }
+
+  changed({ target }: Session): void {
+    if (!target) return;
+    this.topology.changes.note("session");
+    // Whether a registration is stale goes by the sessions.
+    this.topology.changes.note("volume");
   }
 
   withTsih(tsih: number): Session | undefined {
@@ -50,7 +63,7 @@ export class SessionRegistry implements TargetObserver {
 
   targetFor({ initiatorName, targetName }: LoginIdentity): Target | undefined {
     if (targetName === undefined) return undefined;
-    const target = this.targets.withIqn(targetName);
+    const target = this.topology.targets.withIqn(targetName);
     if (!target) throw new LoginFailure(LoginStatus.targetNotFound, "no such target");
     if (!target.allows(initiatorName))
       throw new LoginFailure(LoginStatus.notAuthorized, "not on the target's allow-list");
@@ -60,7 +73,7 @@ export class SessionRegistry implements TargetObserver {
   /** Discovery is open to all, but an initiator that prefers CHAP may use any target's credentials. */
   policyFor(identity: LoginIdentity): AccessPolicy {
     const target = this.targetFor(identity);
-    const accounts = (target ? [target] : this.targets.list()).flatMap(({ account }) => account ?? []);
+    const accounts = (target ? [target] : this.topology.targets.list()).flatMap(({ account }) => account ?? []);
     const { requireHeaderDigest: header = false, requireDataDigest: data = false } = target?.record ?? {};
     return { anonymous: !target?.account, accounts, requiredDigests: { header, data } };
   }
@@ -100,6 +113,7 @@ export class SessionRegistry implements TargetObserver {
 
   forget(session: Session, drained: Promise<void> | undefined): void {
     this.#sessions.delete(session.tsih);
+    this.changed(session);
     if (!drained) return;
     const key = nexusKey(session.admission);
     this.#byNexus.delete(key);
@@ -115,6 +129,17 @@ export class SessionRegistry implements TargetObserver {
 
   usersOf(target: Target): string[] {
     return this.of(target).map(({ initiatorName }) => initiatorName);
+  }
+
+  usersOfPortal(portal: Portal): string[] {
+    return this.normal()
+      .filter(({ paths }) => [...paths.values()].some(({ connection }) => connection.portal === portal))
+      .map(({ initiatorName }) => initiatorName);
+  }
+
+  portalRemoved(portal: Portal): void {
+    for (const { connection } of this.all().flatMap(({ paths }) => [...paths.values()]))
+      if (connection.portal === portal) connection.destroy();
   }
 
   targetChanged(target: Target, lunsChanged: boolean): void {

@@ -8,6 +8,7 @@ import type { Pair } from "../../core/iscsi/text.js";
 import { Sense, type SenseCode } from "../../core/scsi/sense.js";
 import { fixedSense } from "../../core/scsi/sense-format.js";
 import type { Decoded } from "../../core/wire/layout.js";
+import { Meter } from "../metrics/meter.js";
 import type { Target } from "../topology/target.js";
 import type { Connection } from "./connection.js";
 import { sendTargets } from "./discovery.js";
@@ -38,6 +39,8 @@ export class Session {
   readonly account: Account | undefined;
   readonly admission: Admission;
   readonly window: CommandWindow;
+  readonly since = new Date();
+  readonly meter = new Meter();
   readonly paths = new Map<number, Path>();
   readonly scsi: { readonly tasks: TaskTable; readonly management: TaskManagementDesk } | undefined;
   readonly #registry: SessionRegistry;
@@ -56,7 +59,16 @@ export class Session {
     this.#log = log.child({ initiator: initiatorName, target: target?.name, tsih });
     if (!target) return;
     const nexus = target.device.connect(initiatorName, initiatorPortName(initiatorName, isid), target.port(groupTag));
-    const tasks = new TaskTable(target.device, nexus, parameters, this.window);
+    const tasks = new TaskTable(
+      target.device,
+      nexus,
+      parameters,
+      this.window,
+      (lun, completion, bytes, milliseconds) => {
+        this.meter.record(completion, bytes, milliseconds);
+        target.volumes.get(lun)?.meter.record(completion, bytes, milliseconds);
+      },
+    );
     this.scsi = { tasks, management: new TaskManagementDesk(this, tasks) };
   }
 
@@ -68,6 +80,7 @@ export class Session {
     connection.owner = path;
     connection.log = this.#log.child({ peer: connection.peer });
     if (previous) this.#terminate(previous);
+    this.#registry.changed(this);
     connection.log[this.target ? "info" : "debug"](this.target ? "logged in" : "discovery");
   }
 
@@ -85,6 +98,7 @@ export class Session {
     }
     this.paths.delete(path.cid);
     this.#terminate(path);
+    this.#registry.changed(this);
     if (!reason) this.announce({ event: AsyncEvent.dropConnection, parameter1: path.cid });
   }
 
@@ -115,7 +129,13 @@ export class Session {
   }
 
   sendTargets(value: string, connection: Connection): Pair[] {
-    return sendTargets(value, this, connection, this.#registry.targets.list(), this.#registry.portals);
+    return sendTargets(
+      value,
+      this,
+      connection,
+      this.#registry.topology.targets.list(),
+      this.#registry.topology.portals.bound(),
+    );
   }
 
   /** RFC 7143 §7.5 and §11.14.5: a connection's tasks end with it, and their units tell the initiator. */

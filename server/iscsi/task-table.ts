@@ -5,16 +5,20 @@ import { dataOut, NO_TAG, nopIn, type Pdu, RejectReason, scsiCommand } from "../
 import { distance } from "../../core/iscsi/serial.js";
 import type { Nexus } from "../../core/scsi/nexus.js";
 import type { TargetDevice } from "../../core/scsi/target-device.js";
+import type { Completion } from "../../core/scsi/task.js";
 import { Budget } from "./budget.js";
 import type { Connection } from "./connection.js";
 import { IscsiTask } from "./iscsi-task.js";
 import { MAX_IMMEDIATE_REQUESTS, SESSION_BUFFER_BYTES } from "./limits.js";
+
+type AnswerObserver = (lun: number, completion: Completion, bytes: number, milliseconds: number) => void;
 
 /** The SCSI commands of a normal session, by task tag. Each holds a place in the window while it holds memory. */
 export class TaskTable {
   readonly device: TargetDevice;
   readonly nexus: Nexus;
   readonly parameters: Parameters;
+  readonly onAnswer: AnswerObserver;
   readonly budget = new Budget(SESSION_BUFFER_BYTES);
   readonly #window: CommandWindow;
   readonly #tasks = new Map<number, IscsiTask>();
@@ -22,11 +26,22 @@ export class TaskTable {
   readonly #executing = new Map<IscsiTask, Promise<void>>();
   #immediates = 0;
 
-  constructor(device: TargetDevice, nexus: Nexus, parameters: Parameters, window: CommandWindow) {
+  constructor(
+    device: TargetDevice,
+    nexus: Nexus,
+    parameters: Parameters,
+    window: CommandWindow,
+    onAnswer: AnswerObserver,
+  ) {
+    this.onAnswer = onAnswer;
     this.device = device;
     this.nexus = nexus;
     this.parameters = parameters;
     this.#window = window;
+  }
+
+  get size(): number {
+    return this.#tasks.size;
   }
 
   get(tag: number): IscsiTask | undefined {

@@ -1,6 +1,7 @@
 import Type, { type Static } from "typebox";
 import { MAX_NAME_BYTES } from "../../core/iscsi/names.js";
 import { MAX_LUN } from "../../core/scsi/lun.js";
+import { MAX_GROUP_TAG } from "../iscsi/portal.js";
 
 const strict = { additionalProperties: false } as const;
 
@@ -37,9 +38,14 @@ const ProtectionType = Type.Enum([0, 1, 2, 3]);
 
 export const VolumeSpec = Type.Object(
   {
-    size: Type.Union([Type.Integer(), Type.String({ maxLength: 32 })], {
-      description: 'a number of bytes, or text such as "1GiB"',
-    }),
+    size: Type.Optional(
+      Type.Union([Type.Integer(), Type.String({ maxLength: 32 })], {
+        description: 'a number of bytes, or text such as "1GiB"',
+      }),
+    ),
+    from: Type.Optional(
+      Type.String({ pattern: "^[^@]{1,63}@[^@]{1,63}$", description: 'a snapshot, as "volume@snapshot"' }),
+    ),
     blockSize: Type.Optional(Type.Integer()),
     profile: Type.Optional(Type.String({ maxLength: 64 })),
     protectionType: Type.Optional(ProtectionType),
@@ -61,12 +67,20 @@ export const VolumeView = Type.Object({
   removable: Type.Boolean(),
   readOnly: Type.Boolean(),
   options: VolumeOptions,
+  usedBytes: Type.Integer({ description: "What is stored for it and its snapshots, some of which clones may share" }),
+  snapshots: Type.Integer({ description: "How many it has" }),
+  from: Type.Optional(Type.String({ description: "The snapshot that it was cloned from, which may be gone" })),
   naa: Type.String({ description: "The NAA designator and serial number, in hex" }),
 });
 export type VolumeView = Static<typeof VolumeView>;
 
 const Credentials = Type.Object(
-  { user: Type.String({ minLength: 1, maxLength: 255 }), secret: Type.String({ minLength: 1, maxLength: 255 }) },
+  {
+    user: Type.String({ minLength: 1, maxLength: 255 }),
+    secret: Type.Optional(
+      Type.String({ minLength: 1, maxLength: 255, description: "Left out, the present one is kept" }),
+    ),
+  },
   strict,
 );
 const Mapping = Type.Object({ lun: Type.Integer({ minimum: 0, maximum: MAX_LUN }), volume: Name }, strict);
@@ -108,3 +122,25 @@ export const TargetView = Type.Object({
   initiators: Type.Optional(Type.Array(Type.String())),
 });
 export type TargetView = Static<typeof TargetView>;
+
+export const PortalSpec = Type.Object(
+  {
+    address: Type.String({ maxLength: 300, description: "HOST:PORT" }),
+    groupTag: Type.Optional(Type.Integer({ minimum: 1, maximum: MAX_GROUP_TAG })),
+    advertise: Type.Optional(
+      Type.String({ maxLength: 300, description: 'The HOST:PORT that discovery names, or "none"' }),
+    ),
+  },
+  strict,
+);
+export type PortalSpec = Static<typeof PortalSpec>;
+
+export const PortalView = Type.Object({
+  name: Type.String(),
+  address: Type.String({ description: "As it is bound" }),
+  groupTag: Type.Integer(),
+  advertise: Type.Optional(Type.String()),
+  fixed: Type.Boolean({ description: "It comes from the server's options" }),
+  error: Type.Optional(Type.String({ description: "Why it could not be opened when the server started" })),
+});
+export type PortalView = Static<typeof PortalView>;

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
+import type { ChapCredentials } from "../../core/iscsi/chap.js";
 import { foldName, isTolerableName, isWellFormedName, targetPortName } from "../../core/iscsi/names.js";
 import type { Account } from "../../core/iscsi/target-authentication.js";
 import { Protocol, type TargetPort } from "../../core/scsi/nexus.js";
@@ -7,9 +8,12 @@ import { TargetDevice } from "../../core/scsi/target-device.js";
 import { MAX_GROUP_TAG } from "../iscsi/portal.js";
 import { InvalidField } from "./refusals.js";
 import type { TargetSpec, TargetView } from "./schemas.js";
+import type { Volume } from "./volumes.js";
 
 /** A target as the catalog keeps it. */
 export interface TargetRecord extends TargetSpec {
+  readonly chap?: ChapCredentials;
+  readonly mutualChap?: ChapCredentials;
   readonly iqn: string;
   /** The smallest that was free. Its relative target port identifiers come from it. */
   readonly number: number;
@@ -17,9 +21,22 @@ export interface TargetRecord extends TargetSpec {
 
 export const MAX_TARGETS = 0x10000 / (MAX_GROUP_TAG + 1);
 
+function credentialsFor(
+  field: "chap" | "mutualChap",
+  spec: TargetSpec,
+  present: TargetRecord | undefined,
+): ChapCredentials | undefined {
+  if (!spec[field]) return undefined;
+  const { user, secret = present?.[field]?.secret } = spec[field];
+  if (secret === undefined) throw new InvalidField([field, "secret"], "is required");
+  if (/\p{Cc}/u.test(user)) throw new InvalidField([field, "user"], "must have no control characters");
+  return { user, secret };
+}
+
 /** Checks what a schema cannot, and brings a spec into the one form that we store. */
-export function planTarget(name: string, spec: TargetSpec): Omit<TargetRecord, "number"> {
-  const { luns, chap, mutualChap, initiators } = spec;
+export function planTarget(name: string, spec: TargetSpec, present?: TargetRecord): Omit<TargetRecord, "number"> {
+  const { luns, initiators, chap: _chap, mutualChap: _mutualChap, ...rest } = spec;
+  const [chap, mutualChap] = [credentialsFor("chap", spec, present), credentialsFor("mutualChap", spec, present)];
   const iqn = foldName(spec.iqn?.trim() ?? `iqn.2026-12.local.spindle:${name}`);
   if (!isWellFormedName(iqn))
     throw new InvalidField(["iqn"], "must be an iSCSI name such as iqn.2026-12.com.example:disk");
@@ -32,36 +49,60 @@ export function planTarget(name: string, spec: TargetSpec): Omit<TargetRecord, "
   // RFC 7143 §9.2.1: with one secret for both directions, a response can be reflected.
   if (mutualChap && mutualChap.secret === chap?.secret)
     throw new InvalidField(["mutualChap", "secret"], "must differ from chap.secret");
-  for (const [field, credentials] of Object.entries({ chap, mutualChap })) {
-    if (credentials && /\p{Cc}/u.test(credentials.user))
-      throw new InvalidField([field, "user"], "must have no control characters");
-  }
   const allowed = initiators?.map((initiator) => foldName(initiator.trim()));
   const stray = allowed?.findIndex((initiator) => !isTolerableName(initiator)) ?? -1;
   if (stray >= 0) throw new InvalidField(["initiators", stray], "must be an initiator's name");
-  return { ...spec, iqn, luns: luns.toSorted((a, b) => a.lun - b.lun), ...(allowed && { initiators: allowed }) };
+  return {
+    ...rest,
+    ...(chap && { chap }),
+    ...(mutualChap && { mutualChap }),
+    iqn,
+    luns: luns.toSorted((a, b) => a.lun - b.lun),
+    ...(allowed && { initiators: allowed }),
+  };
 }
 
 /** An iSCSI target: a SCSI target device with a name, a port in each portal group, and rules on who gets in. */
 export class Target {
   readonly name: string;
   readonly iqn: string;
-  readonly device: TargetDevice;
+  readonly device = new TargetDevice();
   record: TargetRecord;
+  /** By LUN. */
+  volumes: ReadonlyMap<number, Volume> = new Map();
 
-  constructor(name: string, record: TargetRecord, groupTags: readonly number[]) {
+  constructor(name: string, record: TargetRecord) {
     this.name = name;
     this.iqn = record.iqn;
     this.record = record;
-    const ports = groupTags.map((group) => ({
-      protocol: Protocol.iscsi,
-      versionDescriptor: VersionDescriptor.iscsi,
-      name: targetPortName(record.iqn, group),
-      deviceName: record.iqn,
-      relativeId: record.number * (MAX_GROUP_TAG + 1) + group,
-      group,
-    }));
-    this.device = new TargetDevice(ports);
+  }
+
+  /** Returns whether the LUN map has changed. */
+  map(volumes: ReadonlyMap<number, Volume>): boolean {
+    this.volumes = volumes;
+    return this.device.map(new Map([...volumes].map(([lun, { unit }]) => [lun, unit])));
+  }
+
+  regroup(groupTags: readonly number[]): void {
+    const { ports } = this.device;
+    if (
+      isDeepStrictEqual(
+        ports.map(({ group }) => group),
+        groupTags,
+      )
+    )
+      return;
+    this.device.ports = groupTags.map(
+      (group) =>
+        ports.find((port) => port.group === group) ?? {
+          protocol: Protocol.iscsi,
+          versionDescriptor: VersionDescriptor.iscsi,
+          name: targetPortName(this.iqn, group),
+          deviceName: this.iqn,
+          relativeId: this.record.number * (MAX_GROUP_TAG + 1) + group,
+          group,
+        },
+    );
   }
 
   get account(): Account | undefined {

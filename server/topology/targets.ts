@@ -2,6 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Catalog } from "../../storage/catalog.js";
+import type { Portal } from "../iscsi/portal.js";
+import type { Portals } from "./portals.js";
 import { InvalidField, inUse, notFound } from "./refusals.js";
 import type { TargetSpec } from "./schemas.js";
 import { MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
@@ -13,6 +15,8 @@ const PREFIX = "target/";
 export interface TargetObserver {
   /** The initiators that are logged in. */
   usersOf(target: Target): string[];
+  usersOfPortal(portal: Portal): string[];
+  portalRemoved(portal: Portal): void;
   targetChanged(target: Target, lunsChanged: boolean): void;
   targetRemoved(target: Target): void;
 }
@@ -22,15 +26,15 @@ export class Targets {
   observer: TargetObserver | undefined;
   readonly #catalog: Catalog;
   readonly #volumes: Volumes;
-  readonly #groupTags: readonly number[];
+  readonly #portals: Portals;
   readonly #log: Logger;
   readonly #byName = new Map<string, Target>();
   readonly #byIqn = new Map<string, Target>();
 
-  constructor(catalog: Catalog, volumes: Volumes, groupTags: readonly number[], log: Logger) {
+  constructor(catalog: Catalog, volumes: Volumes, portals: Portals, log: Logger) {
     this.#catalog = catalog;
     this.#volumes = volumes;
-    this.#groupTags = groupTags;
+    this.#portals = portals;
     this.#log = log;
     for (const [name, record] of catalog.under(PREFIX)) this.#open(name, record as TargetRecord);
   }
@@ -49,14 +53,20 @@ export class Targets {
     return this.#byIqn.get(iqn);
   }
 
-  mapping(volume: string): Target[] {
-    return this.list().filter(({ record }) => record.luns.some((mapping) => mapping.volume === volume));
+  /** Gives every target a port in each portal group that there is now. */
+  regroup(): void {
+    const groupTags = this.#portals.groupTags();
+    for (const target of this.#byName.values()) target.regroup(groupTags);
   }
 
-  async put(name: string, spec: TargetSpec): Promise<{ target: Target; created: boolean }> {
+  /** What a PUT would store. `exists` says which volumes there will be by then. */
+  plan(name: string, spec: TargetSpec, exists: (volume: string) => boolean): TargetRecord {
     const existing = this.#byName.get(name);
-    const record = { ...planTarget(name, spec), number: existing?.record.number ?? this.#freeNumber() };
-    const missing = spec.luns.findIndex(({ volume }) => !this.#volumes.find(volume));
+    const record = {
+      ...planTarget(name, spec, existing?.record),
+      number: existing?.record.number ?? this.#freeNumber(),
+    };
+    const missing = spec.luns.findIndex(({ volume }) => !exists(volume));
     if (missing >= 0) {
       throw new InvalidField(
         ["luns", missing, "volume"],
@@ -66,6 +76,17 @@ export class Targets {
     }
     const owner = this.withIqn(record.iqn);
     if (owner && owner !== existing) throw inUse(`the name ${record.iqn}`, "target", [owner.name]);
+    return record;
+  }
+
+  mapping(volume: string): Target[] {
+    return this.list().filter(({ record }) => record.luns.some((mapping) => mapping.volume === volume));
+  }
+
+  async put(name: string, spec: TargetSpec): Promise<{ target: Target; created: boolean }> {
+    const existing = this.#byName.get(name);
+    const record = this.plan(name, spec, (volume) => this.#volumes.find(volume) !== undefined);
+    const owner = this.withIqn(record.iqn);
     if (existing && isDeepStrictEqual(record, existing.record)) return { target: existing, created: false };
     // Under another IQN it is another SCSI device, which no session can follow.
     if (existing && !owner) this.#refuseIfUsed(existing);
@@ -102,12 +123,13 @@ export class Targets {
     throw new SpindleError("limit-reached", `a server holds at most ${MAX_TARGETS} targets`);
   }
 
-  #map({ device, record }: Target): boolean {
-    return device.map(new Map(record.luns.map(({ lun, volume }) => [lun, this.#volumes.get(volume).unit])));
+  #map(target: Target): boolean {
+    return target.map(new Map(target.record.luns.map(({ lun, volume }) => [lun, this.#volumes.get(volume)])));
   }
 
   #open(name: string, record: TargetRecord): Target {
-    const target = new Target(name, record, this.#groupTags);
+    const target = new Target(name, record);
+    target.regroup(this.#portals.groupTags());
     this.#map(target);
     this.#byName.set(name, target);
     this.#byIqn.set(target.iqn, target);
@@ -118,6 +140,6 @@ export class Targets {
     this.#byName.delete(target.name);
     this.#byIqn.delete(target.iqn);
     this.observer?.targetRemoved(target);
-    target.device.map(new Map());
+    target.map(new Map());
   }
 }

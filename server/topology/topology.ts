@@ -1,8 +1,16 @@
 import type { Logger } from "pino";
+import { Disk } from "../../core/scsi/disk.js";
+import { SpindleError } from "../../core/spindle-error.js";
 import { Turnstile } from "../../core/turnstile.js";
 import type { Store } from "../../storage/store.js";
+import { formatAddress, isLoopback } from "../address.js";
+import type { Portal } from "../iscsi/portal.js";
+import { ChangeFeed, type ChangeKind } from "./changes.js";
+import { writeImage } from "./images.js";
+import { Portals } from "./portals.js";
 import { inUse } from "./refusals.js";
-import type { TargetSpec, VolumeSpec } from "./schemas.js";
+import type { PortalSpec, TargetSpec, VolumeSpec } from "./schemas.js";
+import { Snapshots } from "./snapshots.js";
 import { Targets } from "./targets.js";
 import { Volumes } from "./volumes.js";
 
@@ -11,47 +19,157 @@ const SEEDED = "seeded";
 
 /** What a server serves. Changes go through here one at a time, and are durable before they take effect. */
 export class Topology {
+  readonly store: Store;
+  readonly changes = new ChangeFeed();
+  readonly portals: Portals;
   readonly volumes: Volumes;
+  readonly snapshots: Snapshots;
   readonly targets: Targets;
-  readonly #store: Store;
+  readonly #allowAnonymous: boolean;
   readonly #turnstile = new Turnstile();
+  /** The volumes that are being imported into. */
+  readonly #importing = new Set<string>();
 
-  constructor(store: Store, groupTags: readonly number[], log: Logger) {
-    this.#store = store;
-    this.volumes = new Volumes(store, log);
-    this.targets = new Targets(store.catalog, this.volumes, groupTags, log);
+  constructor(store: Store, fixedPortals: readonly Portal[], allowAnonymous: boolean, log: Logger) {
+    this.store = store;
+    this.#allowAnonymous = allowAnonymous;
+    this.portals = new Portals(fixedPortals, store.catalog, log);
+    this.snapshots = new Snapshots(store);
+    this.volumes = new Volumes(store, this.snapshots, this.changes, log);
+    this.targets = new Targets(store.catalog, this.volumes, this.portals, log);
   }
 
-  async seedIfNew(): Promise<void> {
-    if (this.#store.catalog.get(SEEDED)) return;
-    await this.putVolume("disk0", { size: "1GiB" });
-    await this.putTarget("disk0", { luns: [{ lun: 0, volume: "disk0" }] });
-    await this.#store.catalog.change({ [SEEDED]: true });
+  async bindStoredPortals(): Promise<void> {
+    await this.portals.bindStored();
+    this.targets.regroup();
+  }
+
+  /** Gives a new data directory the default disk, unless `withDisk` is false. */
+  async seedIfNew(withDisk: boolean): Promise<void> {
+    if (this.store.catalog.get(SEEDED)) return;
+    if (withDisk) {
+      const target = { luns: [{ lun: 0, volume: "disk0" }] };
+      this.refuseAnonymous("disk0", target);
+      await this.putVolume("disk0", { size: "1GiB" });
+      await this.putTarget("disk0", target);
+    }
+    await this.store.catalog.change({ [SEEDED]: true });
+  }
+
+  /** Keeps a target that anyone may log in to off any portal that other machines can reach. */
+  refuseAnonymous(name: string, { chap, initiators }: TargetSpec, address = this.portals.exposed()?.address): void {
+    if (this.#allowAnonymous || chap || initiators || !address || isLoopback(address.host)) return;
+    const advice = "give it chap or initiators, or start the server with --allow-anonymous";
+    throw new SpindleError(
+      "anonymous-access",
+      `target ${name} would be open to anyone who reaches ${formatAddress(address)}; ${advice}`,
+    );
+  }
+
+  refuseAnonymousTargets(address?: Portal["address"]): void {
+    for (const { name, record } of this.targets.list()) this.refuseAnonymous(name, record, address);
   }
 
   putVolume(name: string, spec: VolumeSpec): ReturnType<Volumes["put"]> {
-    return this.#turnstile.run(() => this.volumes.put(name, spec));
+    return this.#change("volume", () => this.volumes.put(name, spec));
   }
 
   deleteVolume(name: string): Promise<void> {
-    return this.#turnstile.run(() => {
+    return this.#change("volume", () => {
       const users = this.targets.mapping(name).map((target) => target.name);
       if (users.length > 0) throw inUse(`volume ${name}`, "target", users);
+      this.#refuseIfImporting(name);
       return this.volumes.delete(name);
     });
   }
 
+  takeSnapshot(volume: string, name: string): Promise<boolean> {
+    return this.#change("volume", () => this.snapshots.take(this.volumes.get(volume), name));
+  }
+
+  deleteSnapshot(volume: string, name: string): Promise<void> {
+    return this.#change("volume", () => this.snapshots.delete(this.volumes.get(volume), name));
+  }
+
+  rollBack(volume: string, name: string): Promise<void> {
+    return this.#change("volume", () => {
+      this.#refuseIfImporting(volume);
+      return this.snapshots.rollBack(this.volumes.get(volume), name);
+    });
+  }
+
+  /** The blocks of a volume, or of one of its snapshots, to be read. */
+  disk(name: string, snapshotName: string | undefined): Disk {
+    const volume = this.volumes.get(name);
+    if (snapshotName === undefined) return volume.unit.disk;
+    const snapshot = this.snapshots.get(volume, snapshotName);
+    return new Disk(this.store.medium(volume.record, snapshot), snapshot.blocks);
+  }
+
+  async importImage(name: string, offset: number, source: AsyncIterable<Buffer>): Promise<number> {
+    const { unit } = await this.#turnstile.run(async () => {
+      const volume = this.volumes.get(name);
+      const users = volume.unit.attentions.nexuses.map(({ initiator }) => initiator);
+      if (users.length > 0) throw inUse(`volume ${name}`, "initiator", users);
+      this.#refuseIfImporting(name);
+      this.#importing.add(name);
+      return volume;
+    });
+    try {
+      return await writeImage(unit, offset, source);
+    } finally {
+      this.#importing.delete(name);
+      this.changes.note("volume");
+    }
+  }
+
   putTarget(name: string, spec: TargetSpec): ReturnType<Targets["put"]> {
-    return this.#turnstile.run(() => this.targets.put(name, spec));
+    return this.#change("target", () => {
+      this.refuseAnonymous(name, spec);
+      return this.targets.put(name, spec);
+    });
   }
 
   deleteTarget(name: string, force: boolean): Promise<void> {
-    return this.#turnstile.run(() => this.targets.delete(name, force));
+    return this.#change("target", () => this.targets.delete(name, force));
+  }
+
+  /** Returns whether it is new. */
+  putPortal(name: string, spec: PortalSpec): Promise<boolean> {
+    return this.#change("portal", async () => {
+      const created = await this.portals.put(name, spec, ({ address }) => this.refuseAnonymousTargets(address));
+      this.targets.regroup();
+      return created;
+    });
+  }
+
+  /** With `force`, its connections are dropped instead of standing in the way. */
+  deletePortal(name: string, force: boolean): Promise<void> {
+    return this.#change("portal", async () => {
+      const portal = this.portals.portal(name);
+      const users = (portal && this.targets.observer?.usersOfPortal(portal)) ?? [];
+      if (users.length > 0 && !force && !this.portals.view(name).fixed)
+        throw inUse(`portal ${name}`, "initiator", users);
+      await this.portals.delete(name);
+      if (portal) this.targets.observer?.portalRemoved(portal);
+      this.targets.regroup();
+    });
   }
 
   /** Waits for changes under way, and stops the units' background work. */
   async close(): Promise<void> {
     await this.#turnstile.drained();
+    for (const portal of this.portals.bound()) void portal.close();
     await Promise.all(this.volumes.list().map(({ unit }) => unit.quiesce()));
+  }
+
+  #refuseIfImporting(name: string): void {
+    if (this.#importing.has(name)) throw new SpindleError("in-use", `volume ${name} is in use by an import`);
+  }
+
+  async #change<T>(kind: ChangeKind, work: () => Promise<T>): Promise<T> {
+    const result = await this.#turnstile.run(work);
+    this.changes.note(kind);
+    return result;
   }
 }

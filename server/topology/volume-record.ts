@@ -4,12 +4,14 @@ import type { Profile } from "../../core/scsi/profile.js";
 import type { ProtectionType } from "../../core/scsi/protection.js";
 import { formatSize, parseSize } from "../../core/size.js";
 import { SpindleError } from "../../core/spindle-error.js";
+import type { StoredSnapshot } from "../../storage/layers.js";
 import type { StoredVolume } from "../../storage/store.js";
 import { InvalidField } from "./refusals.js";
 import type { VolumeSpec } from "./schemas.js";
 
 /** A volume as the catalog keeps it. */
 export interface VolumeRecord extends StoredVolume {
+  readonly from?: string;
   readonly blocks: number;
   readonly profile: string;
   readonly protectionType: ProtectionType;
@@ -32,7 +34,8 @@ export function profileNamed(name: string): Profile {
 }
 
 /** A count of bytes must be exact. A size with a unit is rounded down, since no GiB is a whole number of 520-byte blocks. */
-function blocksIn(size: VolumeSpec["size"], blockSize: number): number {
+export function blocksIn(size: VolumeSpec["size"], blockSize: number): number {
+  if (size === undefined) throw new InvalidField(["size"], "is required");
   const bytes = typeof size === "number" ? size : parseSize(size);
   if (bytes === undefined)
     throw new InvalidField(["size"], `must be a number of bytes or text such as "1GiB", not ${JSON.stringify(size)}`);
@@ -50,8 +53,7 @@ function newNaa(): string {
   return `3${randomBytes(8).toString("hex").slice(1)}`;
 }
 
-/** All of a new volume's record but its layer. */
-export function planVolume(spec: VolumeSpec): Omit<VolumeRecord, "layer"> {
+export function planVolume(spec: VolumeSpec): VolumeRecord {
   const { name: profile, blockSizes } = profileNamed(spec.profile ?? "modern");
   const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
   if (!blockSizes.includes(blockSize)) throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")}`);
@@ -75,6 +77,32 @@ export function planVolume(spec: VolumeSpec): Omit<VolumeRecord, "layer"> {
   };
 }
 
+/** A clone has its source's format, and may be larger. */
+export function planClone(
+  spec: VolumeSpec,
+  source: VolumeRecord,
+  snapshot: Pick<StoredSnapshot, "blocks" | "protectionType">,
+): VolumeRecord {
+  const { blockSize, profile, removable, options } = source;
+  const format = { blockSize, profile, protectionType: snapshot.protectionType as ProtectionType };
+  const clash = (["blockSize", "profile", "protectionType"] as const).find(
+    (field) => (spec[field] ?? format[field]) !== format[field],
+  );
+  if (clash) throw new InvalidField([clash], `must be ${format[clash]}, as in ${spec.from}`);
+  if (spec.options?.encrypted)
+    throw new InvalidField(["options", "encrypted"], "cannot go with from, since a clone shares its source's blocks");
+  const record = planVolume({
+    size: snapshot.blocks * blockSize,
+    removable,
+    ...spec,
+    ...format,
+    options: { ...options, ...spec.options },
+  });
+  if (record.blocks < snapshot.blocks)
+    throw new InvalidField(["size"], `must be at least that of ${spec.from}, ${snapshot.blocks * blockSize} bytes`);
+  return { ...record, from: spec.from };
+}
+
 /** What a PUT makes of an existing volume. Fields and options that it leaves out keep their values. */
 export function reviseVolume(
   name: string,
@@ -84,6 +112,7 @@ export function reviseVolume(
 ): VolumeRecord {
   const fixed = {
     blockSize: [spec.blockSize, record.blockSize],
+    from: [spec.from, record.from ?? "nothing"],
     profile: [spec.profile, record.profile],
     removable: [spec.removable, record.removable],
     // FORMAT UNIT may have changed it. The PUT that made the volume must still be harmless to repeat.
@@ -101,7 +130,7 @@ export function reviseVolume(
     if ((wanted ?? actual) !== actual)
       throw new SpindleError("immutable", `volume ${name} exists with ${field} ${actual}, which cannot be changed`);
   }
-  const blocks = blocksIn(spec.size, record.blockSize);
+  const blocks = spec.size === undefined ? record.blocks : blocksIn(spec.size, record.blockSize);
   if (blocks < record.blocks) {
     throw new SpindleError(
       "immutable",

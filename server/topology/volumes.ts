@@ -2,12 +2,16 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js";
 import { SpindleError } from "../../core/spindle-error.js";
+import type { StoredSnapshot } from "../../storage/layers.js";
 import type { Store } from "../../storage/store.js";
 import { throttledErrorLog } from "../log.js";
+import { Meter } from "../metrics/meter.js";
 import { wallClock } from "../wall-clock.js";
-import { notFound } from "./refusals.js";
+import type { ChangeFeed } from "./changes.js";
+import { InvalidField, notFound } from "./refusals.js";
 import type { VolumeSpec, VolumeView } from "./schemas.js";
-import { planVolume, profileNamed, reviseVolume, type VolumeRecord } from "./volume-record.js";
+import type { Snapshots } from "./snapshots.js";
+import { planClone, planVolume, profileNamed, reviseVolume, type VolumeRecord } from "./volume-record.js";
 
 const PREFIX = "volume/";
 const MAX_VOLUMES = 16384;
@@ -17,6 +21,7 @@ const DEFAULT_QUEUE_DEPTH = 256;
 export interface Volume {
   readonly name: string;
   readonly unit: LogicalUnit;
+  readonly meter: Meter;
   record: VolumeRecord;
 }
 
@@ -34,30 +39,17 @@ function settingsOf({
   return { naa, blocks, protectionType, removable, readOnly, queueDepth, operationSeconds, blocksPerPhysicalBlock };
 }
 
-export function viewVolume({ name, record, unit }: Volume): VolumeView {
-  const { blocks, blockSize, profile, removable, readOnly, options, naa } = record;
-  const { protectionType } = unit;
-  return {
-    name,
-    size: blocks * blockSize,
-    blockSize,
-    blocks,
-    profile,
-    protectionType,
-    removable,
-    readOnly,
-    options,
-    naa,
-  };
-}
-
 /** The volumes of a store, each with its live logical unit. Callers make one change at a time. */
 export class Volumes {
   readonly #store: Store;
+  readonly #snapshots: Snapshots;
+  readonly #changes: ChangeFeed;
   readonly #log: Logger;
   readonly #volumes = new Map<string, Volume>();
 
-  constructor(store: Store, log: Logger) {
+  constructor(store: Store, snapshots: Snapshots, changes: ChangeFeed, log: Logger) {
+    this.#snapshots = snapshots;
+    this.#changes = changes;
     this.#store = store;
     this.#log = log;
     for (const [name, record] of store.catalog.under(PREFIX)) this.#open(name, record as VolumeRecord);
@@ -77,6 +69,35 @@ export class Volumes {
     return volume;
   }
 
+  view({ name, record, unit }: Volume): VolumeView {
+    const { blocks, blockSize, profile, removable, readOnly, options, from, naa } = record;
+    const stored = { usedBytes: this.#store.usedBytes(record), snapshots: this.#store.snapshots(record).length };
+    return {
+      name,
+      size: blocks * blockSize,
+      blockSize,
+      blocks,
+      profile,
+      protectionType: unit.protectionType,
+      removable,
+      readOnly,
+      options,
+      ...stored,
+      from,
+      naa,
+    };
+  }
+
+  /** The volume and snapshot that a `from` names. */
+  origin(from: string): { source: VolumeRecord; snapshot: StoredSnapshot } {
+    const [name = "", snapshotName = ""] = from.split("@");
+    const volume = this.find(name);
+    const snapshot = volume && this.#snapshots.find(volume, snapshotName);
+    if (!volume || !snapshot)
+      throw new InvalidField(["from"], `names ${JSON.stringify(from)}, which does not exist`, "unknown-snapshot");
+    return { source: volume.record, snapshot };
+  }
+
   async put(name: string, spec: VolumeSpec): Promise<{ volume: Volume; created: boolean }> {
     const volume = this.find(name);
     if (!volume) return { volume: await this.#create(name, spec), created: true };
@@ -94,16 +115,17 @@ export class Volumes {
   async delete(name: string): Promise<void> {
     const { record, unit } = this.get(name);
     await unit.quiesce();
-    await this.#store.discard(PREFIX + name, record);
+    await this.#store.discard(record, { [PREFIX + name]: undefined });
     this.#volumes.delete(name);
     this.#log.info({ volume: name }, "volume deleted");
   }
 
   async #create(name: string, spec: VolumeSpec): Promise<Volume> {
-    const plan = planVolume(spec);
+    const origin = spec.from === undefined ? undefined : this.origin(spec.from);
+    const record = origin ? planClone(spec, origin.source, origin.snapshot) : planVolume(spec);
     if (this.#volumes.size >= MAX_VOLUMES)
       throw new SpindleError("limit-reached", `a server holds at most ${MAX_VOLUMES} volumes`);
-    const record = await this.#store.create(PREFIX + name, plan);
+    await this.#store.create(record, { [PREFIX + name]: record }, origin?.snapshot);
     this.#log.info({ volume: name }, "volume created");
     return this.#open(name, record);
   }
@@ -116,9 +138,10 @@ export class Volumes {
       memory: this.#store.memory(record),
       clock: wallClock,
       findUnit: (naa) => [...this.#volumes.values()].find((other) => other.record.naa === naa)?.unit,
+      onChange: () => this.#changes.note("volume"),
       onError: throttledErrorLog(this.#log, { volume: name }, "command failed"),
     });
-    const volume = { name, unit, record };
+    const volume = { name, unit, record, meter: new Meter() };
     this.#volumes.set(name, volume);
     return volume;
   }

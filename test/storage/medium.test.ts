@@ -20,7 +20,7 @@ test.each([512, 520, 1024, 4096])(
     onTestFinished(() => store.close());
     const blocks = 96;
     // The range straddles two allocation pages.
-    const base = 2048 * store.medium({ layer: 0, blockSize }).blocksPerPhysicalBlock - 48;
+    const base = 2048 * store.medium({ naa: "none", blockSize }).blocksPerPhysicalBlock - 48;
     const step = fc.record({
       kind: fc.constantFrom("write", "protected", "unmap", "markBad"),
       start: fc.nat(blocks - 1),
@@ -28,7 +28,8 @@ test.each([512, 520, 1024, 4096])(
     });
     let layer = 0;
     const property = fc.asyncProperty(fc.array(step, { maxLength: 25, size: "max" }), async (steps) => {
-      const volume = { layer: ++layer, blockSize };
+      const volume = { naa: String(++layer), blockSize };
+      await store.create(volume, {});
       const model = Array(blocks).fill(undefined);
       for (const [seed, { kind, start, count }] of steps.entries()) {
         const range = { lba: base + start, blocks: Math.min(count, blocks - start) };

@@ -6,9 +6,10 @@ import { good, type Outcome, reservationConflict } from "../outcome.js";
 import { changesState } from "../policies.js";
 import { admits } from "../reservations/state.js";
 
-function reserve({ reservations }: LogicalUnit, nexus: Nexus): Outcome {
+function reserve({ reservations, onChange }: LogicalUnit, nexus: Nexus): Outcome {
   if (reservations.conflict(nexus, "unit")) return reservationConflict;
   reservations.reservedBy = nexus;
+  onChange();
   return good;
 }
 

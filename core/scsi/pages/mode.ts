@@ -7,6 +7,10 @@ export const cachingPage = new ModePage({
   code: 0x08,
   size: 20,
   fields: { wce: bit(2, 2), rcd: bit(2, 0) },
+  descriptions: {
+    wce: "Write cache. Off, every write is durable before GOOD",
+    rcd: "Read cache off: a read first makes all writes durable",
+  },
   defaults: { wce: true },
   changeable: ["wce", "rcd"],
 });
@@ -32,6 +36,17 @@ export const controlPage = new ModePage({
     tas: bit(5, 6),
     busyTimeoutPeriod: uint(8, 2),
   },
+  descriptions: {
+    tst: "Task set type. 0: all initiators share one",
+    dSense: "Sense data in descriptor format",
+    gltsd: "Log parameters are not saved",
+    queueAlgorithmModifier: "1: simple tasks may be reordered",
+    qerr: "On CHECK CONDITION, 0 lets other tasks go on, 1 aborts all, 3 aborts those of the same nexus",
+    swp: "Software write protection",
+    ato: "The application tag belongs to the initiator, and is checked",
+    tas: "Tasks that another initiator aborts end with TASK ABORTED instead of silence",
+    busyTimeoutPeriod: "65535: BUSY may last any time",
+  },
   // With TAS, a node whose commands another one clears hears of it at once, instead of timing out.
   defaults: { gltsd: true, queueAlgorithmModifier: UNRESTRICTED_REORDERING, tas: true, busyTimeoutPeriod: UNLIMITED },
   changeable: ["dSense", "qerr", "swp", "ato", "tas"],
@@ -45,6 +60,7 @@ export const controlExtensionPage = new ModePage({
   subpage: 0x01,
   size: 32,
   fields: { ialuae: bit(4, 0) },
+  descriptions: { ialuae: "The admin may change ALUA states" },
   defaults: { ialuae: true },
   changeable: ["ialuae"],
 });
@@ -55,6 +71,11 @@ export const errorRecoveryPage = new ModePage({
   code: 0x01,
   size: 12,
   fields: { awre: bit(2, 7), arre: bit(2, 6), per: bit(2, 2) },
+  descriptions: {
+    awre: "A write to a defective block reallocates it",
+    arre: "A read of a weak block reallocates it",
+    per: "Recovered errors are reported",
+  },
   defaults: { awre: true, arre: true },
   changeable: ["awre", "arre", "per"],
 });
@@ -73,6 +94,13 @@ export const informationalExceptionsPage = new ModePage({
     mrie: bits(3, 3, 4),
     intervalTimer: uint(4, 4),
     reportCount: uint(8, 4),
+  },
+  descriptions: {
+    dexcpt: "Failure prediction off",
+    test: "Predict a false failure. Not with DEXCPT",
+    mrie: "Report by: 0 nothing, 2 unit attention, 3 recovered error if PER, 4 recovered error, 5 no sense, 6 REQUEST SENSE",
+    intervalTimer: "Tenths of a second between reports; 0 for one report",
+    reportCount: "How many reports; 0 for no limit",
   },
   defaults: { mrie: Mrie.onRequest },
   changeable: ["dexcpt", "test", "mrie", "intervalTimer", "reportCount"],

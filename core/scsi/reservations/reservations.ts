@@ -34,7 +34,9 @@ export class Reservations {
 
   /** Ends a RESERVE (6/10): that of `nexus`, or without one anybody's. */
   release(nexus?: Nexus): void {
-    if (!nexus || nexus === this.reservedBy) this.reservedBy = undefined;
+    if (!this.reservedBy || (nexus && nexus !== this.reservedBy)) return;
+    this.reservedBy = undefined;
+    this.#unit.onChange();
   }
 
   /** The nexuses that are logged in and that any of the registrations is for. */
@@ -56,6 +58,7 @@ export class Reservations {
     const unit = this.#unit;
     if (state.aptpl || this.#persistent.aptpl) await unit.memory.save(MEMORY_NAME, state.aptpl ? state : undefined);
     this.#persistent = state;
+    unit.onChange();
     for (const [sense, registrations] of attentions) {
       for (const nexus of this.nexusesOf(registrations))
         if (nexus !== author?.nexus) unit.attentions.raise(nexus, sense);
