@@ -21,6 +21,25 @@ function run(command, args, shell = false) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+async function bundleDashboard() {
+  // Imported late, because it may only just have been installed.
+  const { build } = await import("esbuild");
+  await build({
+    entryPoints: [
+      { in: "clients/dashboard/index.html", out: "index" },
+      { in: "clients/dashboard/icon.svg", out: "icon" },
+      { in: "clients/dashboard/main.tsx", out: "dashboard" },
+      { in: "clients/dashboard/styles/index.css", out: "dashboard" },
+    ],
+    outdir: "dist/dashboard",
+    loader: { ".html": "copy", ".svg": "copy" },
+    bundle: true,
+    minify: true,
+    format: "esm",
+    target: ["chrome111", "firefox115", "safari16.4"],
+  });
+}
+
 const packages = Object.keys({ ...manifest.dependencies, ...manifest.devDependencies });
 if (packages.some((name) => !changed(join("node_modules", name, "package.json")))) {
   // An install from a git URL passes its own --global and --omit down through the environment.
@@ -29,8 +48,10 @@ if (packages.some((name) => !changed(join("node_modules", name, "package.json"))
 }
 
 const inputs = ["package.json", "tsconfig.json", ...JSON.parse(readFileSync("tsconfig.json", "utf8")).include];
-if (process.argv.includes("--force") || Math.max(...inputs.map(changed)) > changed(manifest.bin.spindle)) {
+const outputs = [manifest.bin.spindle, "dist/dashboard/index.html"];
+if (process.argv.includes("--force") || Math.max(...inputs.map(changed)) > Math.min(...outputs.map(changed))) {
   rmSync("dist", { recursive: true, force: true });
   run(process.execPath, ["node_modules/typescript/bin/tsc"]);
   chmodSync(manifest.bin.spindle, 0o755);
+  await bundleDashboard();
 }
