@@ -7,6 +7,7 @@ const TOOLS = {
     probe: "qemu-img info iscsi://127.0.0.1:0/x/0 2>&1 | grep -q 'iSCSI: Failed to connect'",
     packages: "qemu-utils qemu-block-extra",
   },
+  chromium: { probe: "command -v chromium", packages: "chromium" },
   strace: { probe: "strace -o /dev/null true", packages: "strace" },
   tgt: { probe: '[ "$(id -u)" = 0 ] && command -v tgtd', packages: "tgt", note: "and run as root" },
   git: { probe: "git rev-parse HEAD", packages: "git", note: "and run in a clone" },
