@@ -14,6 +14,7 @@ const IOPS: ChartSpec = {
   headline: (sample) => sample.readIops + sample.writeIops + sample.otherIops,
   format: formatCount,
   leastRange: 10,
+  axisWidth: 52,
 };
 
 const THROUGHPUT: ChartSpec = {
@@ -25,6 +26,7 @@ const THROUGHPUT: ChartSpec = {
   headline: (sample) => sample.readBytes + sample.writeBytes,
   format: formatThroughput,
   leastRange: 2 ** 16,
+  axisWidth: 64,
   steps: POWERS_OF_TWO,
 };
 
@@ -37,6 +39,7 @@ const LATENCY: ChartSpec = {
   headline: (sample) => sample.p50,
   format: formatLatency,
   leastRange: 1,
+  axisWidth: 52,
 };
 
 const QUEUE_DEPTH: ChartSpec = {
@@ -45,6 +48,7 @@ const QUEUE_DEPTH: ChartSpec = {
   headline: (sample) => sample.queueDepth,
   format: formatCount,
   leastRange: 4,
+  axisWidth: 38,
   steps: POWERS_OF_TWO,
 };
 

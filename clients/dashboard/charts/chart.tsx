@@ -17,6 +17,8 @@ export interface ChartSpec {
   readonly format: (value: number) => string;
   /** The top of the axis while nothing happens. */
   readonly leastRange: number;
+  /** Pixels for its longest label. */
+  readonly axisWidth: number;
   readonly steps?: number[];
 }
 
@@ -45,8 +47,8 @@ function plotOptions(spec: ChartSpec, host: HTMLElement, onPoint: (index: number
       },
       {
         ...axis,
-        size: 62,
-        space: 26,
+        size: spec.axisWidth,
+        space: 20,
         ...(spec.steps && { incrs: spec.steps }),
         grid: { stroke: colour("line"), width: 1 },
         values: (_, ticks) => ticks.map(spec.format),

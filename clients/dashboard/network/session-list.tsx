@@ -1,5 +1,5 @@
 import type { VNode } from "preact";
-import type { SessionInfo } from "../../../server/api/types.js";
+import type { Counters, SessionInfo } from "../../../server/api/types.js";
 import { useChange, useLive } from "../api/live.js";
 import { at } from "../api/request.js";
 import { Confirm } from "../controls/dialog.js";
@@ -29,7 +29,7 @@ export function SessionTable({ sessions, filter }: { sessions: readonly SessionI
   const { sessionCounters } = useLive();
   const change = useChange();
   return (
-    <Table
+    <Table<SessionInfo & { counters: Counters | undefined }>
       label="Sessions"
       rows={sessions.map((session) => ({ ...session, counters: sessionCounters.get(String(session.id)) }))}
       keyOf={({ id }) => id}

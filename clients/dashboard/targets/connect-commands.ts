@@ -35,7 +35,7 @@ function url({ target, address, lun }: Destination): string {
 function openIscsi({ target, address }: Destination): Recipe {
   const { chap, mutualChap } = target;
   const node = `sudo iscsiadm -m node -T ${quote(target.iqn)} -p ${quote(address)}`;
-  const set = (name: string, word: string): string => `${node} -o update -n ${quote(`node.${name}`)} -v ${word}`;
+  const set = (name: string, word: string): string => `${node} -o update \\\n  -n ${quote(`node.${name}`)} -v ${word}`;
   const lines = [`${node} -o new`];
   if (chap) {
     lines.push(set("session.auth.authmethod", "CHAP"));
@@ -77,7 +77,7 @@ function qemu(destination: Destination): Recipe {
   const start = target.chap
     ? `printf %s ${SECRET} | qemu-img info --object secret,id=chap,file=/dev/stdin`
     : "qemu-img info";
-  return { ...recipe, command: `${start} --image-opts ${quote(image.join(","))}` };
+  return { ...recipe, command: `${start} \\\n  --image-opts ${quote(image.join(","))}` };
 }
 
 function libiscsi(destination: Destination): Recipe {
@@ -91,7 +91,7 @@ function libiscsi(destination: Destination): Recipe {
   ];
   return {
     client: "libiscsi",
-    command: lines.filter(Boolean).join(" \\\n"),
+    command: lines.filter(Boolean).join(" \\\n  "),
     caveat: libiscsiCaveat(destination.target),
   };
 }

@@ -65,7 +65,7 @@ export function LunMap({ value: luns, onChange }: LunMapProps): VNode {
           </button>
         </div>
       ))}
-      <button ref={addButton} type="button" onClick={add}>
+      <button ref={addButton} type="button" class="add-row" onClick={add}>
         Add LUN
       </button>
     </fieldset>
