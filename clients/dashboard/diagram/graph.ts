@@ -35,6 +35,9 @@ export interface Graph {
   readonly mappings: readonly Mapping[];
 }
 
+/** Puts node2 before node10. */
+const naturally = new Intl.Collator("en", { numeric: true });
+
 function idOf(kind: Kind, name: string): string {
   return `${kind}:${name}`;
 }
@@ -54,16 +57,14 @@ export function portalOf(portals: readonly Portal[], session: SessionInfo, reach
   const group = portals.filter(({ groupTag }) => groupTag === session.groupTag);
   const port = reached.slice(reached.lastIndexOf(":"));
   return (
-    group.find(({ name, address }) => name === reached || address === reached) ??
-    group.find(({ address }) => address.endsWith(port)) ??
-    group[0]
+    group.find(({ address }) => address === reached) ?? group.find(({ address }) => address.endsWith(port)) ?? group[0]
   );
 }
 
 export function buildGraph({ portals, targets, volumes, sessions }: Topology): Graph {
   return {
     nodes: [
-      ...[...new Set(sessions.map(({ initiator }) => initiator))].sort().map(initiatorNode),
+      ...[...new Set(sessions.map(({ initiator }) => initiator))].map(initiatorNode),
       ...portals.map(({ name, address, groupTag, error }) => ({
         ...node("portal", name, error ? "not listening" : `${address} · group ${groupTag}`, href("portals")),
         broken: error !== undefined,
@@ -81,7 +82,7 @@ export function buildGraph({ portals, targets, volumes, sessions }: Topology): G
         ];
         return node("volume", name, traits.filter(Boolean).join(" · "), href("volumes", name));
       }),
-    ],
+    ].sort((a, b) => naturally.compare(a.name, b.name)),
     logins: sessions.flatMap((session) =>
       session.connections.map(({ portal }) => ({
         session: session.id,
