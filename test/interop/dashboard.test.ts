@@ -184,6 +184,26 @@ describe.runIf(have("chromium"))("the dashboard in Chromium", () => {
     expect(await disk.ask("28 00 00000000 00 0001 00", 512)).toBe("02/04/0B");
   });
 
+  test("a fixed portal can be advertised elsewhere, and the connect commands follow", async () => {
+    const { bench } = await cluster(0);
+    const page = await open(bench, "portals");
+    await submit(page, "Edit portal portal1", { "Advertise as": "storage.test:3260" });
+    await page.goto(`${bench.server.httpUrl}/#/targets/test`);
+    await page.getByText(`iscsi-inq iscsi://storage.test:3260/${iqn("test")}/0`).waitFor();
+  });
+
+  test("a failed first read is explained and retried, and an emptied server says that it is empty", async () => {
+    const page = await open(await rig(), "targets/disk0");
+    await submit(page, "Delete target disk0");
+    await page.getByText("No targets yet").waitFor();
+
+    await page.route("**/topology", (route) => route.fulfill({ status: 503, json: { detail: "Still starting" } }));
+    await page.reload();
+    await page.getByRole("alert").getByText("Still starting").waitFor();
+    await page.unrouteAll();
+    await page.getByText("No targets yet").waitFor();
+  });
+
   test("a refusal is shown in its form, and a name in use is not overwritten", async () => {
     const { bench } = await cluster(0);
     const page = await open(bench, "volumes/test");
