@@ -3,10 +3,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { type Logger, pino } from "pino";
 import { SpindleError } from "../core/spindle-error.js";
+import { holdsData } from "../storage/data-directory.js";
 import { Store } from "../storage/store.js";
 import { formatAddress, isLoopback, parseAddress, reachable } from "./address.js";
 import { startApi } from "./api/api.js";
 import { HttpListener } from "./api/http-listener.js";
+import { applyConfiguration } from "./configuration/apply.js";
+import { ConfigurationFile } from "./configuration/file.js";
+import { planConfiguration } from "./configuration/plan.js";
 import { Portal, parsePortals } from "./iscsi/portal.js";
 import { IscsiService } from "./iscsi/service.js";
 import { throttledErrorLog } from "./log.js";
@@ -16,6 +20,8 @@ import { Topology } from "./topology/topology.js";
 export interface ServerOptions {
   /** The data directory. By default a temporary one, which `close` removes. */
   data?: string;
+  /** A YAML or JSON file that declares volumes, targets and portals. With it, a new data directory gets no default disk. */
+  config?: string;
   /** iSCSI portals, as `HOST:PORT` or `HOST:PORT,TAG`. By default a free port on 127.0.0.1. */
   iscsi?: string | readonly string[];
   /** For each portal in turn, the `HOST:PORT` that discovery names in its place, or `none` to name no address. */
@@ -84,6 +90,10 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     timeout: seconds("ping timeout", options.pingTimeout ?? 0),
   };
 
+  const file = options.config === undefined ? undefined : await ConfigurationFile.read(options.config);
+  // Checking against a store means opening it, which must not be what creates one.
+  if (file && (options.data === undefined || !holdsData(options.data))) await planConfiguration(file, undefined);
+
   const undo: (() => unknown)[] = [];
   try {
     const portals: Portal[] = [];
@@ -106,7 +116,8 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     const topology = new Topology(store, portals, options.allowAnonymous ?? false, log);
     undo.push(() => topology.close());
     await topology.bindStoredPortals();
-    await topology.seedIfNew(true);
+    if (file) await applyConfiguration(file, topology);
+    await topology.seedIfNew(!file);
     topology.refuseAnonymousTargets();
 
     const iscsi = new IscsiService(topology, ping, log);

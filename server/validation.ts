@@ -11,6 +11,7 @@ function stepsOf(pointer: string): string[] {
 
 /** The first way in which a value breaks its schema, in words that name the field. */
 export function firstMistake(schema: TSchema, value: unknown): InvalidField | undefined {
+  if (Value.Check(schema, value)) return undefined;
   const errors = Value.Errors(schema, value);
   // A misspelt field is also a missing one, and a value that fits no branch of a union fails each of them.
   const error = errors.find(({ keyword }) => keyword === "additionalProperties" || keyword === "anyOf") ?? errors[0];

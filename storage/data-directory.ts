@@ -1,4 +1,4 @@
-import { constants } from "node:fs";
+import { constants, existsSync } from "node:fs";
 import { access, mkdir, readdir, readFile, realpath, rename, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { codeOf, messageOf, SpindleError } from "../core/spindle-error.js";
@@ -82,4 +82,8 @@ export function explainOpenFailure(path: string, thrown: unknown): SpindleError 
   const fallback = [error instanceof SpindleError ? error.code : "data-unusable", messageOf(error)] as const;
   const [code, problem] = CAUSES[codeOf(error) ?? ""] ?? fallback;
   return new SpindleError(code, `cannot use the data directory ${resolve(path)}: ${problem}`, { cause: thrown });
+}
+
+export function holdsData(path: string): boolean {
+  return existsSync(join(path, FORMAT_FILE));
 }

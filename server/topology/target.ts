@@ -33,6 +33,17 @@ function credentialsFor(
   return { user, secret };
 }
 
+export function checkLuns(spec: TargetSpec, exists: (volume: string) => boolean): void {
+  const missing = spec.luns.findIndex(({ volume }) => !exists(volume));
+  if (missing >= 0) {
+    throw new InvalidField(
+      ["luns", missing, "volume"],
+      `names ${JSON.stringify(spec.luns[missing]?.volume)}, which does not exist`,
+      "unknown-volume",
+    );
+  }
+}
+
 /** Checks what a schema cannot, and brings a spec into the one form that we store. */
 export function planTarget(name: string, spec: TargetSpec, present?: TargetRecord): Omit<TargetRecord, "number"> {
   const { luns, initiators, chap: _chap, mutualChap: _mutualChap, ...rest } = spec;

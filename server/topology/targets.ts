@@ -4,9 +4,9 @@ import { SpindleError } from "../../core/spindle-error.js";
 import type { Catalog } from "../../storage/catalog.js";
 import type { Portal } from "../iscsi/portal.js";
 import type { Portals } from "./portals.js";
-import { InvalidField, inUse, notFound } from "./refusals.js";
+import { inUse, notFound } from "./refusals.js";
 import type { TargetSpec } from "./schemas.js";
-import { MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
+import { checkLuns, MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
 import type { Volumes } from "./volumes.js";
 
 const PREFIX = "target/";
@@ -66,14 +66,7 @@ export class Targets {
       ...planTarget(name, spec, existing?.record),
       number: existing?.record.number ?? this.#freeNumber(),
     };
-    const missing = spec.luns.findIndex(({ volume }) => !exists(volume));
-    if (missing >= 0) {
-      throw new InvalidField(
-        ["luns", missing, "volume"],
-        `names ${JSON.stringify(spec.luns[missing]?.volume)}, which does not exist`,
-        "unknown-volume",
-      );
-    }
+    checkLuns(spec, exists);
     const owner = this.withIqn(record.iqn);
     if (owner && owner !== existing) throw inUse(`the name ${record.iqn}`, "target", [owner.name]);
     return record;

@@ -14,6 +14,8 @@ import type { Snapshots } from "./snapshots.js";
 import { planClone, planVolume, profileNamed, reviseVolume, type VolumeRecord } from "./volume-record.js";
 
 const PREFIX = "volume/";
+/** Marks a volume whose first contents, from an image, are not all there yet. */
+export const SEEDING = "seeding/";
 const MAX_VOLUMES = 16384;
 /** Above what one iSCSI session can have under way, so that TASK SET FULL comes only on request. */
 const DEFAULT_QUEUE_DEPTH = 256;
@@ -115,7 +117,7 @@ export class Volumes {
   async delete(name: string): Promise<void> {
     const { record, unit } = this.get(name);
     await unit.quiesce();
-    await this.#store.discard(record, { [PREFIX + name]: undefined });
+    await this.#store.discard(record, { [PREFIX + name]: undefined, [SEEDING + name]: undefined });
     this.#volumes.delete(name);
     this.#log.info({ volume: name }, "volume deleted");
   }
