@@ -9,6 +9,8 @@ const { connect, LoginError, ScsiError } = spindle;
 
 test("the exports are the ones that were chosen", () => {
   expect(Object.keys(spindle).sort()).toEqual([
+    "AdminClient",
+    "ApiError",
     "LoginError",
     "ScsiError",
     "SenseKey",
