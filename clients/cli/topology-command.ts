@@ -1,0 +1,21 @@
+import type { Command } from "commander";
+import type { AdminClient } from "../admin/index.js";
+import type { Report } from "./output.js";
+import { portalTable } from "./portal-command.js";
+import { sessionTable } from "./session-command.js";
+import { adminCommand, withAdmin } from "./subcommand.js";
+import { targetTable } from "./target-command.js";
+import { volumeTable } from "./volume-command.js";
+
+async function show(admin: AdminClient): Promise<Report> {
+  const topology = await admin.getTopology();
+  const { portals, targets, volumes, sessions } = topology;
+  const tables = [portalTable(portals), targetTable(targets), volumeTable(volumes), sessionTable(sessions)];
+  return { json: topology, lines: tables.flatMap((lines) => ["", ...lines]).slice(1) };
+}
+
+export function addTopologyCommand(program: Command): void {
+  adminCommand(program, "topology", "show the portals, targets, volumes and sessions", ["topology --json"]).action(
+    withAdmin(show),
+  );
+}
