@@ -74,10 +74,11 @@ export function addModeCommand(program: Command): void {
     "mode show db",
     "mode show db caching",
   ]).action(withAdmin(show));
-  adminCommand(mode, "set <volume>", "change fields, as MODE SELECT does", [
+  adminCommand(mode, "set", "change fields, as MODE SELECT does", [
     "mode set db wce=false",
     "mode set db control.swp=true --no-save",
   ])
+    .argument("<volume>", "its name")
     .argument("<field=value...>", "FIELD or PAGE.FIELD, and true, false or a whole number", each(setting))
     .option("--no-save", "last only until a reset or a restart")
     .action(withAdmin(set));

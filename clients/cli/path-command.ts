@@ -41,7 +41,8 @@ export function addPathCommand(program: Command): void {
   const failOver = "path set db 1=standby 2=optimized";
   const path = subcommand(program, "path", "see and change ALUA states", ["path show db", failOver]);
   adminCommand(path, "show <volume>", "show the state of each portal group", ["path show db"]).action(withAdmin(show));
-  adminCommand(path, "set <volume>", "make an implicit ALUA transition", [failOver])
+  adminCommand(path, "set", "make an implicit ALUA transition", [failOver])
+    .argument("<volume>", "its name")
     .argument("<group=state...>", `a portal group's tag and one of ${STATES.join(", ")}`, each(setting))
     .action(withAdmin(set));
 }

@@ -50,9 +50,8 @@ export function addReservationCommand(program: Command): void {
   adminCommand(reservation, "clear <volume>", "remove every registration and reservation", [
     "reservation clear db",
   ]).action(withAdmin(clear));
-  adminCommand(reservation, "preempt <volume>", "fence a key, as PREEMPT AND ABORT does", [
-    "reservation preempt db 0xa1",
-  ])
+  adminCommand(reservation, "preempt", "fence a key, as PREEMPT AND ABORT does", ["reservation preempt db 0xa1"])
+    .argument("<volume>", "its name")
     .argument("<key>", "up to 16 hex digits")
     .action(withAdmin(preempt));
 }

@@ -11,7 +11,7 @@ function isid(text: string): number {
 }
 
 function addLoginOptions(command: Command): Command {
-  command.option("--json", "print JSON").helpOption("-h, --help", "display help for command");
+  command.option("--json", "print JSON");
   return addChapOptions(command.optionsGroup("Login options:"))
     .option("--initiator-name <name>", "the name to log in with (default: iqn.2026-12.local.spindle:initiator)")
     .option("--isid <hex>", "a fixed session ID, to be the same initiator port in every run (default: random)", isid)

@@ -31,9 +31,8 @@ export function adminCommand(
     new Option("--token <token>", "its bearer token").env("SPINDLE_TOKEN"),
     new Option("--json", "print JSON"),
   ];
-  const command = subcommand(parent, usage, description, examples).optionsGroup("Options:");
-  command.helpOption("-h, --help", "display help for command");
-  for (const option of common) command.addOption(option.helpGroup("Common options:"));
+  const command = subcommand(parent, usage, description, examples);
+  for (const option of common) command.addOption(option);
   return command;
 }
 

@@ -171,17 +171,20 @@ export function addTargetCommand(program: Command): void {
     withAdmin(show),
   );
   addRules(
-    adminCommand(target, "create <name>", "create a target", [
+    adminCommand(target, "create", "create a target", [
       "target create db data 5=logs",
       "target create db data --chap-user alice --chap-secret - < secret.txt",
     ]),
   )
+    .argument("<name>", "the target")
     .argument("[[lun=]volume...]", mappings, each(lunWish))
     .action(withAdmin(create));
-  adminCommand(target, "map <name>", "add LUNs to a target", ["target map db logs", "target map db 7=scratch"])
+  adminCommand(target, "map", "add LUNs to a target", ["target map db logs", "target map db 7=scratch"])
+    .argument("<name>", "the target")
     .argument("<[lun=]volume...>", mappings, each(lunWish))
     .action(withAdmin(map));
-  adminCommand(target, "unmap <name>", "take LUNs out of a target; the volumes stay", ["target unmap db 7"])
+  adminCommand(target, "unmap", "take LUNs out of a target; the volumes stay", ["target unmap db 7"])
+    .argument("<name>", "the target")
     .argument("<lun...>", "their numbers", each(wholeNumber))
     .action(withAdmin(unmap));
   addRules(

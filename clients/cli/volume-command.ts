@@ -131,11 +131,12 @@ export function addVolumeCommand(program: Command): void {
   adminCommand(volume, "list", "list the volumes", ["volume list --json"]).action(withAdmin(list));
   adminCommand(volume, "show <name>", "show one volume", ["volume show disk0"]).action(withAdmin(show));
   addSettings(
-    adminCommand(volume, "create <name>", "create a thin volume", [
+    adminCommand(volume, "create", "create a thin volume", [
       "volume create db 10GiB",
       "volume create dif 1GiB --block-size 4096 --protection-type 1",
     ]),
   )
+    .argument("<name>", "up to 63 letters, digits, dots, dashes and underscores")
     .argument("<size>", "bytes, or with a unit: GB is decimal, GiB and G are binary", sizeText)
     .option("--block-size <bytes>", "512, 520, 528, 1024, 2048 or 4096 (default: 512)", byteCount)
     .option("--physical-block-size <bytes>", "what READ CAPACITY reports (default: 4096)", byteCount)
@@ -144,7 +145,8 @@ export function addVolumeCommand(program: Command): void {
     .option("--removable", "let initiators eject the medium")
     .option("--encrypted", "store the blocks under a key that SANITIZE can destroy")
     .action(withAdmin(create));
-  adminCommand(volume, "grow <name>", "make a volume larger, online", ["volume grow db 20GiB", "volume grow db +1GiB"])
+  adminCommand(volume, "grow", "make a volume larger, online", ["volume grow db 20GiB", "volume grow db +1GiB"])
+    .argument("<name>", "the volume")
     .argument("<size>", "the new size, or +SIZE to add", growth)
     .action(withAdmin(grow));
   addSettings(adminCommand(volume, "set <name>", "change a volume's settings", ["volume set db --read-only"]))
