@@ -1,4 +1,5 @@
 import { access, constants, stat } from "node:fs/promises";
+import { setTimeout } from "node:timers/promises";
 import type { Command } from "commander";
 import { formatSize } from "../../core/size.js";
 import { codeOf, messageOf, SpindleError } from "../../core/spindle-error.js";
@@ -7,11 +8,13 @@ import type { AdminClient, TransferResult } from "../admin/index.js";
 import { byteCount, sizeText, snapshotName } from "./arguments.js";
 import { ifFound } from "./existence.js";
 import { interruptible } from "./interruption.js";
-import { type Report, refuseRawOnTerminal, usageError } from "./output.js";
+import { printError, type Report, refuseRawOnTerminal, usageError } from "./output.js";
 import { withProgressBar } from "./progress-bar.js";
 import { adminCommand, withAdmin } from "./subcommand.js";
 
 const DEFAULT_BLOCK_SIZE = 512;
+const DISCARD_ATTEMPTS = 50;
+const DISCARD_PAUSE_MILLISECONDS = 100;
 
 interface ImportFlags {
   size?: string;
@@ -38,6 +41,19 @@ function sizeToHold(length: number | undefined, { blockSize = DEFAULT_BLOCK_SIZE
   return Math.ceil((offset + length) / blockSize) * blockSize;
 }
 
+/** Half an image must not pass for a whole one. The volume is in use until the server has seen the upload end. */
+async function discard(admin: AdminClient, name: string): Promise<void> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await admin.deleteVolume(name);
+    } catch (error) {
+      if (codeOf(error) !== "in-use" || attempt === DISCARD_ATTEMPTS)
+        return printError(`volume ${name} is left with part of the image`);
+      await setTimeout(DISCARD_PAUSE_MILLISECONDS);
+    }
+  }
+}
+
 async function importVolume(admin: AdminClient, name: string, file: string, flags: ImportFlags): Promise<Report> {
   const { size, blockSize, offset } = flags;
   const length = await lengthOf(file);
@@ -50,8 +66,7 @@ async function importVolume(admin: AdminClient, name: string, file: string, flag
     try {
       return await withProgressBar((onProgress) => admin.importImage(name, source, { offset, onProgress, signal }));
     } catch (error) {
-      // Half an image must not pass for a whole one. The import's failure is the one to report.
-      if (created) await admin.deleteVolume(name).catch(() => undefined);
+      if (created) await discard(admin, name);
       throw error;
     } finally {
       // A writer that stays silent would keep the process alive.

@@ -144,17 +144,17 @@ test("reservations are shown, preempted and cleared", async () => {
 
 test("sessions are listed, counted and dropped, and their text cannot drive a terminal", async () => {
   const { spindle, json, volume } = await commandLine();
-  const chap = { user: "red\x1b[31m\x9b\u202e\n", secret: "twelve-chars" };
-  const unit = await attach(await volume("db", {}, { chap }), { chap });
+  const initiatorName = "iqn.2026-12.test:\u202eright\u2028";
+  const unit = await attach(await volume("db"), { initiatorName });
   await unit.write(0, pattern(4096));
   await unit.ask("ff");
-  for (const words of ["session list", "session list --json", "target show db", "topology"])
-    expect(await spindle(words)).toMatch(/^[ -~\n]*red\\u001b\[31m\\u009b\\u202e[ -~\n]*$/);
-  const [{ id, chapUser }] = await json("session list");
-  expect(chapUser).toBe(chap.user);
+  for (const words of ["session list", "session list --json", "topology", "top --count 1"])
+    expect(await spindle(words)).toMatch(/^[ -~\n]*test:\\u202eright\\u2028[ -~\n]*$/);
+  const [{ id, initiator }] = await json("session list");
+  expect(initiator).toBe(initiatorName);
   await expect.poll(() => spindle("counters")).toMatch(/^db +0 +1 +\d+ +0 B +4 KiB +\d+$/m);
   expect(await spindle(`counters --session ${id}`)).toMatch(/^ +05\/20\/00 +1$/m);
-  expect(await spindle("top --count 1")).toMatch(/^VOLUME +IOPS.*\nSESSION .* db +iqn\S+:initiator\n\n$/ms);
+  expect(await spindle("top --count 1")).toMatch(/^VOLUME +IOPS.*\nSESSION .* db +iqn\S+\n\n$/ms);
   expect((await spindle("top --count 2 --json")).trim().split("\n").map(JSON.parse)).toHaveLength(2);
   await spindle(`session drop ${id}`);
   await unit.closed;
@@ -168,7 +168,7 @@ describe("every command", () => {
     await spindle("volume list", { env: { SPINDLE_TOKEN: token } });
     await spindle(`volume list --token ${token} --url ${server.httpUrl}`, { env: { SPINDLE_URL: "ftp://unused" } });
     expect(await failure("volume lisst")).toBe("unknown command 'lisst' (Did you mean list?)");
-    expect(await failure(["volume", "create", "a", "\x1b[2J"])).toContain("'\\u001b[2J' is invalid");
+    expect(await failure(["volume", "create", "a", "\x1b[2J\x9b\n"])).toContain("'\\u001b[2J\\u009b\\u000a' is invalid");
     await server.close();
     expect(await failure("top")).toContain(`no server answers at ${server.httpUrl}`);
   });
