@@ -1,20 +1,60 @@
 #!/usr/bin/env node
 import { createRequire } from "node:module";
 import { Command } from "commander";
-import { messageOf } from "../../core/spindle-error.js";
+import { codeOf, messageOf } from "../../core/spindle-error.js";
+import { addCountersCommand } from "./counters-command.js";
+import { addModeCommand } from "./mode-command.js";
+import { printError } from "./output.js";
+import { addPathCommand } from "./path-command.js";
+import { addPortalCommand } from "./portal-command.js";
+import { addReservationCommand } from "./reservation-command.js";
+import { addScsiCommand } from "./scsi-command.js";
 import { addServeCommand } from "./serve-command.js";
+import { addSessionCommand } from "./session-command.js";
+import { addSnapshotCommand } from "./snapshot-command.js";
+import { addTargetCommand } from "./target-command.js";
+import { addTopCommand } from "./top-command.js";
+import { addTopologyCommand } from "./topology-command.js";
+import { addVolumeCommand } from "./volume-command.js";
 
 const { version } = createRequire(import.meta.url)("spindle-scsi/package.json") as { version: string };
 
+const EXAMPLES = `
+Examples:
+  spindle serve
+  spindle volume create db 10GiB
+  spindle target create db db
+  spindle top`;
+
 const program = new Command("spindle")
   .description("A SCSI target that serves disks over iSCSI, without root.")
-  .version(version);
+  .version(version)
+  .addHelpText("after", EXAMPLES)
+  .configureOutput({ outputError: (text) => printError(text.replace(/^error: /, "").replace(/\n(?=\(Did you)/, " ")) });
 
 addServeCommand(program);
+addVolumeCommand(program);
+addSnapshotCommand(program);
+addTargetCommand(program);
+addPortalCommand(program);
+addSessionCommand(program);
+addPathCommand(program);
+addReservationCommand(program);
+addModeCommand(program);
+addTopologyCommand(program);
+addCountersCommand(program);
+addTopCommand(program);
+addScsiCommand(program);
+
+// A failed write is reported to its writer. Unheard, the event would also end the process with a stack trace.
+process.stdout.on("error", () => undefined);
 
 try {
   await program.parseAsync();
 } catch (error) {
-  process.stderr.write(`spindle: ${messageOf(error)}\n`);
-  process.exitCode = 1;
+  // The reader of standard output has had enough, as with `| head`. A socket's EPIPE arrives under another code.
+  if (codeOf(error) !== "EPIPE") {
+    printError(messageOf(error));
+    process.exitCode = 1;
+  }
 }

@@ -168,7 +168,9 @@ describe("every command", () => {
     await spindle("volume list", { env: { SPINDLE_TOKEN: token } });
     await spindle(`volume list --token ${token} --url ${server.httpUrl}`, { env: { SPINDLE_URL: "ftp://unused" } });
     expect(await failure("volume lisst")).toBe("unknown command 'lisst' (Did you mean list?)");
-    expect(await failure(["volume", "create", "a", "\x1b[2J\x9b\n"])).toContain("'\\u001b[2J\\u009b\\u000a' is invalid");
+    expect(await failure(["volume", "create", "a", "\x1b[2J\x9b\n"])).toContain(
+      "'\\u001b[2J\\u009b\\u000a' is invalid",
+    );
     await server.close();
     expect(await failure("top")).toContain(`no server answers at ${server.httpUrl}`);
   });
