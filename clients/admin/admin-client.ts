@@ -46,6 +46,11 @@ export class AdminClient {
     return this.#endpoint.text("GET", "/metrics");
   }
 
+  /** The OpenAPI document. */
+  getOpenApi(): Promise<Record<string, unknown>> {
+    return this.#get("openapi.json");
+  }
+
   getTopology(): Promise<Topology> {
     return this.#get("topology");
   }

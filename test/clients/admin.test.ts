@@ -55,6 +55,7 @@ describe("routes", () => {
   test("portals, sessions, paths, mode pages and counters", async () => {
     const { admin, url } = await administered();
     await admin.checkHealth();
+    expect(await admin.getOpenApi()).toHaveProperty("paths");
     const portal = await admin.putPortal("second", { address: "127.0.0.1:0" });
     expect(await admin.getPortal("second")).toEqual(portal);
     await admin.putPaths("disk0", { groups: [{ group: portal.groupTag, state: "standby" }] });

@@ -185,7 +185,8 @@ describe("every command", () => {
     }
   });
 
-  test("has examples in its help", async () => {
+  const names = "serve volume snapshot target portal session path reservation mode topology counters top scsi";
+  test.each(names.split(" "))("has examples in its help: %s", async (first) => {
     const { spindle } = await commandLine();
     const visit = async (words) => {
       const help = await spindle([...words, "--help"]);
@@ -193,7 +194,7 @@ describe("every command", () => {
       const commands = /\nCommands:\n(.*?)\n\n/s.exec(help)?.[1] ?? "";
       for (const [, name] of commands.matchAll(/^ {2}(?!help)(\w+)/gm)) await visit([...words, name]);
     };
-    await visit([]);
+    await visit([first]);
   });
 
   test("but serve leaves the server unloaded", async () => {
