@@ -85,8 +85,8 @@ export class LogicalUnit implements Unit {
   readonly defects: Defects;
   readonly selfTests: SelfTests;
   readonly exceptions: InformationalExceptions;
-  readonly counters = new Counters();
-  readonly tasks = new TaskSet();
+  readonly counters: Counters;
+  readonly tasks: TaskSet;
   readonly attentions = new UnitAttentions();
   readonly ports = new Set<TargetPort>();
   /** Taken by whatever checks, saves and then applies a change to the unit's state. */
@@ -102,6 +102,8 @@ export class LogicalUnit implements Unit {
     this.memory = memory;
     this.modes = new ModeParameters(profile.modePages, memory);
     this.clock = clock;
+    this.counters = new Counters(clock);
+    this.tasks = new TaskSet(this.counters.idle);
     this.findUnit = findUnit;
     this.onChange = onChange;
     this.#onError = onError;

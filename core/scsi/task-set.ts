@@ -1,4 +1,5 @@
 import type { ActiveTask } from "./active-task.js";
+import type { Stopwatch } from "./counters.js";
 import type { Nexus } from "./nexus.js";
 
 /** The one task set that all nexuses of a unit share (TST 000b), and the order in which its tasks may run (SAM-5 §8). */
@@ -12,6 +13,11 @@ export class TaskSet {
   /** How many tasks are not SIMPLE. While there are none, no task waits for another. */
   #barriers = 0;
   #faulted: Nexus | undefined;
+  readonly #idle: Stopwatch;
+
+  constructor(idle: Stopwatch) {
+    this.#idle = idle;
+  }
 
   /** The nexus whose ACA condition is in effect. */
   get faulted(): Nexus | undefined {
@@ -43,6 +49,7 @@ export class TaskSet {
     const { attribute } = active.task;
     const free = attribute === "simple" ? this.#barriers === 0 : attribute !== "ordered" || this.#tasks.size === 0;
     this.#tasks.add(active);
+    this.#idle.stop();
     this.#depths.set(active.nexus, this.depth(active.nexus) + 1);
     if (attribute !== "simple") this.#barriers++;
     // The gate lets a task in during an ACA condition only to deal with it, so that one does not queue.
@@ -58,6 +65,7 @@ export class TaskSet {
 
   remove(active: ActiveTask): void {
     if (!this.#tasks.delete(active)) return;
+    if (this.#tasks.size === 0) this.#idle.start();
     const depth = this.depth(active.nexus) - 1;
     if (depth > 0) this.#depths.set(active.nexus, depth);
     else this.#depths.delete(active.nexus);

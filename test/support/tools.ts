@@ -8,6 +8,7 @@ const TOOLS = {
     packages: "qemu-utils qemu-block-extra",
   },
   chromium: { probe: "command -v chromium", packages: "chromium" },
+  compose: { probe: "command -v docker-compose", packages: "docker-compose" },
   strace: { probe: "strace -o /dev/null true", packages: "strace" },
   tgt: { probe: '[ "$(id -u)" = 0 ] && command -v tgtd', packages: "tgt", note: "and run as root" },
   git: { probe: "git rev-parse HEAD", packages: "git", note: "and run in a clone" },

@@ -124,6 +124,12 @@ export const generalStatistics: LogPage = {
           Object.assign(tally, { commands: 0, bytes: 0, milliseconds: 0 });
       },
     },
+    {
+      code: 2,
+      kind: "counter",
+      read: ({ counters }) => count.encode({ value: Math.round(counters.idle.milliseconds * 1000) }),
+      reset: ({ counters }) => counters.idle.clear(),
+    },
     { code: 3, kind: "list", read: () => MICROSECOND },
   ],
 };
