@@ -12,11 +12,11 @@ as() { # NODE SUBCOMMAND ARGUMENTS...
 }
 
 reserve_out() { # NODE ACTION TYPE KEY ACTION_KEY: with APTPL
-  printf "$(printf '%016x%016x0000000001000000' "$4" "$5" | sed 's/../\\x&/g')" | as "$1" cdb "5f0${2}0${3}00000000001800" --out -
+  printf "$(printf '%016x%016x0000000001000000' "$4" "$5" | sed 's/../\\x&/g')" | as "$1" cdb "5f0${2}0${3}00000000001800" --data-out -
 }
 
 write() { # NODE
-  head -c 512 /dev/urandom | as "$1" write --lba 0 --in -
+  head -c 512 /dev/urandom | as "$1" write - --lba 0
 }
 
 echo "Both nodes register, and node 2 reserves: write exclusive, registrants only."

@@ -1,11 +1,12 @@
 import { mkdtemp, rm } from "node:fs/promises";
+import { isIP } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { type Logger, pino } from "pino";
 import { SpindleError } from "../core/spindle-error.js";
 import { holdsData } from "../storage/data-directory.js";
 import { Store } from "../storage/store.js";
-import { formatAddress, isLoopback, parseAddress, reachable } from "./address.js";
+import { type Address, formatAddress, isLoopback, parseAddress, reachable } from "./address.js";
 import { startApi } from "./api/api.js";
 import { HttpListener } from "./api/http-listener.js";
 import { applyConfiguration } from "./configuration/apply.js";
@@ -60,6 +61,14 @@ function seconds(name: string, value: number): number {
   throw new SpindleError("invalid-option", `the ${name} must be a whole number of seconds`);
 }
 
+function requireToken(address: Address, token: string | undefined): void {
+  if (token || isLoopback(address.host)) return;
+  throw new SpindleError(
+    "token-required",
+    `HTTP on ${formatAddress(address)} needs a token: set SPINDLE_TOKEN or --token`,
+  );
+}
+
 function firstUrl({ portals, targets }: Topology): string {
   const [portal] = portals.bound();
   const base = `iscsi://${portal ? portal.advertised || formatAddress(reachable(portal.address)) : ""}`;
@@ -85,6 +94,9 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
   const log = options.logger ?? pino({ enabled: false });
   const specs = parsePortals([options.iscsi ?? ANY_FREE_PORT].flat(), [options.advertise ?? []].flat());
   const httpAddress = parseAddress(options.http ?? ANY_FREE_PORT);
+  const token = options.token || undefined;
+  // What a host name stands for is known only once it is bound.
+  if (isIP(httpAddress.host)) requireToken(httpAddress, token);
   const ping = {
     interval: seconds("ping interval", options.pingInterval ?? 15),
     timeout: seconds("ping timeout", options.pingTimeout ?? 0),
@@ -101,13 +113,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     for (const spec of specs) portals.push(await Portal.bind(spec));
     const http = await HttpListener.bind(httpAddress);
     undo.push(() => http.close());
-    const token = options.token || undefined;
-    if (!token && !isLoopback(http.address.host)) {
-      throw new SpindleError(
-        "token-required",
-        `HTTP on ${formatAddress(http.address)} needs a token: set SPINDLE_TOKEN or --token`,
-      );
-    }
+    requireToken(http.address, token);
 
     const data = options.data ?? (await mkdtemp(join(tmpdir(), "spindle-")));
     if (options.data === undefined) undo.push(() => rm(data, { recursive: true, force: true }));

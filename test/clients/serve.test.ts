@@ -110,6 +110,10 @@ test("Windows: a login at the moment the port opens waits for the configuration,
   expect(await (await login).luns()).toEqual([0]);
 });
 
+test("HTTP beyond loopback is refused without a token, before anything is bound", async () => {
+  await expect(startServer({ http: "0.0.0.0:0" })).rejects.toMatchObject({ code: "token-required" });
+});
+
 test("startServer gives a disk in three lines, and leaves nothing behind", async () => {
   const server = await startServer();
   const unit = await connect(server.url);

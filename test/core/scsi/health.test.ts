@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { be, hex, pattern } from "../../support/bytes.js";
-import { attach, disk, rig, scratch } from "../../support/rig.js";
+import { attach, disk, pending, rig, scratch, stall } from "../../support/rig.js";
 import { cluster } from "../../support/scsi.js";
 
 /** A log page's parameters as hex, by their codes. */
@@ -38,6 +38,19 @@ describe("logs", () => {
     );
     await unit.ask("4c 02 02");
     expect([(await logPage(unit, 2))[5], (await logPage(unit, 3))[6]]).toEqual([be(0, 8), be(42, 8)]);
+  });
+
+  test("idle time grows only while no command is under way", async () => {
+    const unit = await disk();
+    const idle = async () => Number.parseInt((await logPage(unit, 0x19))[2], 16);
+    const first = await idle();
+    const { release } = stall();
+    const write = unit.write(0, pattern(512));
+    expect(await pending(write, unit)).toBe(true);
+    const second = await idle();
+    expect([second > first, await idle()]).toEqual([true, second]);
+    release();
+    await write;
   });
 
   test("the list of pages is true, and the parameter pointer works", async () => {
