@@ -19,18 +19,11 @@ export class LayerStack {
     this.#chain = chain;
   }
 
-  /** The layer that stores a chunk, looking from the `from`th down; nothing if the chunk is unmapped. */
-  owner(chunk: number, from = 0): number | undefined {
-    if (regionOf(chunk) !== this.#region) {
-      this.#region = regionOf(chunk);
-      this.#pages = [];
-    }
-    for (let depth = from; depth < this.#chain.length; depth++) {
-      const layer = this.#chain[depth] ?? 0;
-      const page = this.#pages[depth] ?? this.#map.page(layer, this.#region);
-      this.#pages[depth] = page;
-      const state = page.get(chunk);
-      if (state !== State.absent) return state === State.stored ? layer : undefined;
+  /** The layer that stores a chunk; nothing if the chunk is unmapped. */
+  owner(chunk: number): number | undefined {
+    for (let depth = 0; depth < this.#chain.length; depth++) {
+      const state = this.#state(depth, chunk);
+      if (state !== State.absent) return state === State.stored ? this.#chain[depth] : undefined;
     }
     return undefined;
   }
@@ -44,8 +37,22 @@ export class LayerStack {
     return chunks;
   }
 
-  /** The change to the top layer that unmaps a chunk. Only one that a parent would show through needs a hole. */
+  /**
+   * The change to the top layer that unmaps a chunk. It needs a hole if an older layer stores the chunk, even behind
+   * a hole: the layer with that hole may be merging into ours, and have passed this chunk by already.
+   */
   removal(chunk: number): ChunkChange {
-    return { chunk, state: this.owner(chunk, 1) === undefined ? State.absent : State.hole };
+    const older = (_layer: number, depth: number): boolean => depth > 0 && this.#state(depth, chunk) === State.stored;
+    return { chunk, state: this.#chain.some(older) ? State.hole : State.absent };
+  }
+
+  #state(depth: number, chunk: number): number {
+    if (regionOf(chunk) !== this.#region) {
+      this.#region = regionOf(chunk);
+      this.#pages = [];
+    }
+    const page = this.#pages[depth] ?? this.#map.page(this.#chain[depth] ?? 0, this.#region);
+    this.#pages[depth] = page;
+    return page.get(chunk);
   }
 }

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { Store } from "../../storage/store.js";
 import { digest, pattern } from "../support/bytes.js";
 import { attach, rig, scratch } from "../support/rig.js";
@@ -140,4 +140,29 @@ test("snapshots and clones take no space, and deleting gives back what only they
   await unit.unmap(0, 4096);
   for (const path of ["volumes/copy", "volumes/disk0/snapshots/a"]) await api("DELETE", path);
   await expect.poll(() => used("disk0")).toBe(2);
+});
+
+test("an unmap that comes after the merge has passed its chunk does not bring older data back", async () => {
+  const store = await Store.open(scratch(), expect.unreachable);
+  onTestFinished(() => store.close());
+  const volume = { naa: "v", blockSize: 4096 };
+  const [block, blocks] = [{ lba: 0, blocks: 1 }, 4096];
+  await store.create(volume, {});
+  const medium = store.medium(volume);
+  await medium.write(0, pattern(4096, 1));
+  await store.takeSnapshot(volume, { name: "with data", blocks });
+  await medium.unmap(block);
+  await store.takeSnapshot(volume, { name: "with a hole", blocks });
+  await medium.write(0, pattern(4096, 2));
+
+  // The merge's last step is a change to the catalog.
+  await store.deleteSnapshot(volume, store.snapshots(volume)[1]);
+  const change = store.catalog.change.bind(store.catalog);
+  const spy = vi.spyOn(store.catalog, "change").mockImplementationOnce(async (changes) => {
+    await medium.unmap(block);
+    return change(changes);
+  });
+  await store.reclaim();
+  expect(spy).toHaveBeenCalled();
+  expect(digest((await medium.read(block)).data)).toBe(digest(Buffer.alloc(4096)));
 });
