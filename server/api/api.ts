@@ -11,7 +11,7 @@ import { firstMistake } from "../validation.js";
 import { refuseAccess } from "./access.js";
 import type { Api, Context } from "./context.js";
 import { counterRoutes } from "./counter-routes.js";
-import { eventRoutes } from "./events.js";
+import { EVENTS_PATH, eventRoutes } from "./events.js";
 import type { HttpListener } from "./http-listener.js";
 import { imageRoutes } from "./image-routes.js";
 import { modePageRoutes } from "./mode-page-routes.js";
@@ -88,7 +88,7 @@ export async function startApi(
   }).withTypeProvider<TypeBoxTypeProvider>();
   handleInput(api);
 
-  await api.register(websocket, { options: { maxPayload: 1024 } });
+  await api.register(websocket, { options: { maxPayload: 1024, server: listener.webSocketServer } });
   const failure = { description: "A problem document", content: { [PROBLEM_TYPE]: { schema: Problem } } };
   await api.register(swagger, {
     openapi: {
@@ -124,6 +124,6 @@ export async function startApi(
   await api.register(staticFiles, { root: join(dirname(MANIFEST), "dist", "dashboard") });
 
   await api.ready();
-  listener.serve(api.routing);
+  listener.serve(api.routing, EVENTS_PATH);
   return api;
 }

@@ -3,6 +3,8 @@ import type { ChangeKind } from "../topology/changes.js";
 import type { Api, Context } from "./context.js";
 import type { ServerEvent } from "./types.js";
 
+export const EVENTS_PATH = "/api/v1/events";
+
 /** Changes that come together go out as one event. */
 const GATHER_MILLISECONDS = 50;
 
@@ -36,7 +38,7 @@ export function eventRoutes(api: Api, { topology, sampler }: Context): void {
     for (const socket of ready) socket.send(event);
   };
 
-  api.get("/api/v1/events", { websocket: true }, (socket) => {
+  api.get(EVENTS_PATH, { websocket: true }, (socket) => {
     readers.set(socket, new Set());
     socket.on("close", () => readers.delete(socket));
     socket.send(counters());

@@ -15,14 +15,14 @@ export function imageRoutes(api: Api, { topology }: Context): void {
     ({ params, query }) => listExtents(topology.disk(params.name, query.snapshot), query.offset ?? 0),
   );
 
-  api.get(image, { schema: { params: Named, querystring: ExportQuery } }, ({ params, query }, reply) => {
+  api.get(image, { schema: { params: Named, querystring: ExportQuery } }, ({ method, params, query }, reply) => {
     const { snapshot, offset = 0 } = query;
     const disk = topology.disk(params.name, snapshot);
     const length = exportLength(disk, offset, query.length);
     return reply
       .type(RAW)
       .header("content-length", length)
-      .send(Readable.from(readImage(disk, offset, length), { objectMode: false }));
+      .send(Readable.from(method === "HEAD" ? [] : readImage(disk, offset, length), { objectMode: false }));
   });
 
   void api.register(async (raw: Api) => {
