@@ -15,6 +15,7 @@ interface End {
   readonly unit: LogicalUnit;
   readonly nexus: Nexus;
   readonly lba: number;
+  readonly epoch: number;
 }
 
 interface Step {
@@ -46,11 +47,12 @@ function locate(target: CopyTarget | undefined, lba: number, manager: LogicalUni
   const nexus = nexuses.includes(own) ? own : nexuses.find(({ initiator }) => initiator === own.initiator);
   if (!unit || !nexus) return check(Sense.copyTargetNotReachable);
   const fits = target.blockSize === 0 || target.blockSize === unit.disk.blockSize;
-  return fits ? { unit, nexus, lba } : invalidParameter({ offset: target.blockSizeAt });
+  return fits ? { unit, nexus, lba, epoch: unit.epoch } : invalidParameter({ offset: target.blockSizeAt });
 }
 
-function refuse({ unit, nexus }: End, writes: boolean): Outcome | undefined {
+function refuse({ unit, nexus, epoch }: End, writes: boolean): Outcome | undefined {
   if (!unit.attentions.nexuses.includes(nexus)) return check(Sense.copyTargetNotReachable);
+  if (unit.epoch !== epoch) return check(Sense.thirdPartyDeviceFailure);
   const refusal = refuseAccess(unit, nexus, writes ? writesMedium : readsMedium);
   return refusal?.status === Status.checkCondition ? check(Sense.thirdPartyDeviceFailure) : refusal;
 }

@@ -51,6 +51,11 @@ export class Eraser {
     return this.#state.protectionType;
   }
 
+  /** Whether a job has the whole disk locked, or is about to. */
+  get running(): boolean {
+    return this.#state.unfinished !== undefined && this.#unit.drive.operation !== undefined;
+  }
+
   /** The sanitize that has not finished; while no operation runs, it has failed. */
   get failedSanitize(): Sanitize | undefined {
     const { unfinished } = this.#state;
@@ -67,13 +72,17 @@ export class Eraser {
     return this.#save({ protectionType: this.protectionType });
   }
 
-  /** Runs a job for a command. With `immed` the command ends once a restart would know of the job. */
-  async run(job: Format | Sanitize, task: ActiveTask, immed: boolean): Promise<Outcome> {
+  /**
+   * Runs a job for a command. With `immed` the command ends once a restart would know of the job.
+   * `prepare` is for changes that must not happen if the job is refused.
+   */
+  async run(job: Format | Sanitize, task: ActiveTask, immed: boolean, prepare?: () => Promise<void>): Promise<Outcome> {
     const unit = this.#unit;
     const recorded = await unit.turnstile.run(async () => {
       task.throwIfAborted();
       // Another may have begun while this command waited for its parameters.
       if (unit.drive.operation) return check(unit.drive.operation.sense);
+      await prepare?.();
       await this.#save({ ...this.#state, unfinished: job });
       return { done: this.start(job, task) };
     });
@@ -85,8 +94,7 @@ export class Eraser {
     const unit = this.#unit;
     const formats = job.kind === "format";
     const sense = formats ? Sense.formatInProgress : Sense.sanitizeInProgress;
-    // A write that is past the gate and still waits for its data would land on the erased medium.
-    unit.terminate((other) => other.writes && other !== author, sense);
+    unit.beginEpoch(sense, author);
     void unit.selfTests.abort("other");
     const seconds = unit.settings.operationSeconds ?? (job.kind === "overwrite" ? OVERWRITE_SECONDS : 0);
     const work = async (operation: Operation): Promise<Outcome> => {

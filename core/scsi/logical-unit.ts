@@ -91,6 +91,8 @@ export class LogicalUnit implements Unit {
   readonly ports = new Set<TargetPort>();
   /** Taken by whatever checks, saves and then applies a change to the unit's state. */
   readonly turnstile = new Turnstile();
+  /** Counts the rollbacks and erasures, so that work which began on the earlier contents can tell. */
+  epoch = 0;
   readonly #onError: (error: unknown) => void;
   readonly #volatile = new Map<unknown, unknown>();
   #settings: UnitSettings;
@@ -252,10 +254,19 @@ export class LogicalUnit implements Unit {
     }
   }
 
+  /** The contents are being replaced. Writes that are past the gate, but for `author`, were meant for the old ones. */
+  beginEpoch(reason: SenseCode, author?: ActiveTask): void {
+    this.epoch++;
+    this.terminate((active) => active.writes && active !== author, reason);
+  }
+
   /** Stops long operations, and resolves when nothing is at work on the store any more. */
   async quiesce(): Promise<void> {
-    await Promise.all([this.drive.operation?.stop(), this.selfTests.abort("other")]);
+    const stop = (): Promise<unknown> => Promise.all([this.drive.operation?.stop(), this.selfTests.abort("other")]);
+    await stop();
     await this.turnstile.drained();
+    // One may have been about to start.
+    await stop();
     await this.disk.settled();
   }
 

@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import { BlockAccess } from "../../core/scsi/block-access.js";
 import { type Abortable, type Disk, SLICE_BYTES } from "../../core/scsi/disk.js";
 import type { LogicalUnit } from "../../core/scsi/logical-unit.js";
@@ -42,6 +43,8 @@ export async function* readImage(disk: Disk, offset: number, length: number): As
     if (unreadable !== undefined) throw new SpindleError("not-possible", `block ${unreadable} cannot be read`);
     const start = slice.lba * blockSize;
     yield data.subarray(Math.max(0, offset - start), offset + length - start);
+    // Reading what is unmapped waits for nothing, and would keep the initiators out.
+    await setImmediate();
   }
 }
 
@@ -53,7 +56,7 @@ export function checkImportFits(disk: Disk, offset: number, length: number): voi
 }
 
 /** Stores whole blocks, and unmaps the physical blocks among them that are all zeros. */
-async function storeSparsely(unit: LogicalUnit, lba: number, data: Buffer): Promise<void> {
+async function storeSparsely(unit: LogicalUnit, epoch: number, lba: number, data: Buffer): Promise<void> {
   const { blockSize, blocksPerPhysicalBlock } = unit.disk;
   const range = { lba, blocks: data.length / blockSize };
   const zeros = Buffer.alloc(blockSize * blocksPerPhysicalBlock);
@@ -68,6 +71,8 @@ async function storeSparsely(unit: LogicalUnit, lba: number, data: Buffer): Prom
   }
   const access = new BlockAccess(range, unit, UNSTOPPABLE);
   await unit.disk.change(UNSTOPPABLE, range, async (medium) => {
+    if (unit.epoch !== epoch)
+      throw new SpindleError("not-possible", "an initiator erased the volume during the import");
     for (const { start, end, empty } of runs) {
       const blocks = { data: data.subarray(start * blockSize, end * blockSize), protection: undefined };
       const failure = empty
@@ -81,7 +86,7 @@ async function storeSparsely(unit: LogicalUnit, lba: number, data: Buffer): Prom
 
 /** Returns how many bytes came. They are durable by then. */
 export async function writeImage(unit: LogicalUnit, offset: number, source: AsyncIterable<Buffer>): Promise<number> {
-  const { disk } = unit;
+  const { disk, epoch } = unit;
   let pieces: Buffer[] = [];
   let received = 0;
   let stored = 0;
@@ -89,7 +94,7 @@ export async function writeImage(unit: LogicalUnit, offset: number, source: Asyn
     const length = blocks * disk.blockSize;
     const all = Buffer.concat(pieces, Math.max(length, received - stored));
     pieces = [all.subarray(length)];
-    await storeSparsely(unit, (offset + stored) / disk.blockSize, all.subarray(0, length));
+    await storeSparsely(unit, epoch, (offset + stored) / disk.blockSize, all.subarray(0, length));
     stored += length;
   };
   for await (const piece of source) {

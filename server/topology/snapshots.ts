@@ -13,7 +13,7 @@ export function viewSnapshot({ name: volume, record }: Volume, { name, blocks, c
   return { name, volume, size: blocks * record.blockSize, created };
 }
 
-function refuseIfErasing({ name, unit }: Volume): void {
+export function refuseIfErasing({ name, unit }: Volume): void {
   if (unit.drive.operation || unit.eraser.failure) {
     throw new SpindleError("not-possible", `volume ${name} is in the middle of a format, sanitize or self-test`);
   }
@@ -74,8 +74,7 @@ export class Snapshots {
         );
       }
       await this.#store.rollBack(record, snapshot);
-      // Writes that wait behind us were meant for the contents that are gone.
-      unit.terminate(({ writes }) => writes, Sense.mediumMayHaveChanged);
+      unit.beginEpoch(Sense.mediumMayHaveChanged);
       unit.attentions.broadcast(Sense.mediumMayHaveChanged);
     });
   }

@@ -10,7 +10,7 @@ import { writeImage } from "./images.js";
 import { Portals } from "./portals.js";
 import { inUse } from "./refusals.js";
 import type { PortalSpec, TargetSpec, VolumeSpec } from "./schemas.js";
-import { Snapshots } from "./snapshots.js";
+import { refuseIfErasing, Snapshots } from "./snapshots.js";
 import { Targets } from "./targets.js";
 import { Volumes } from "./volumes.js";
 
@@ -112,6 +112,7 @@ export class Topology {
       const users = volume.unit.attentions.nexuses.map(({ initiator }) => initiator);
       if (users.length > 0) throw inUse(`volume ${name}`, "initiator", users);
       this.#refuseIfImporting(name);
+      refuseIfErasing(volume);
       this.#importing.add(name);
       return volume;
     });

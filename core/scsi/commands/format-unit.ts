@@ -102,7 +102,9 @@ export const formatUnit = command({
     if (isOutcome(parameters)) return parameters;
     const protectionType = types[parameters.protectionFieldUsage];
     if (protectionType === undefined) return invalidParameter(flags.protectionFieldUsage);
-    await unit.defects.format(parameters.defects, cdb.fmtdata && cdb.cmplst);
-    return unit.eraser.run({ kind: "format", protectionType, pattern: parameters.pattern }, task, parameters.immed);
+    const { pattern, immed, defects } = parameters;
+    return unit.eraser.run({ kind: "format", protectionType, pattern }, task, immed, () =>
+      unit.defects.format(defects, cdb.fmtdata && cdb.cmplst),
+    );
   },
 });

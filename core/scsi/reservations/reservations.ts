@@ -68,6 +68,7 @@ export class Reservations {
     unit.abort((active) => active !== author && fenced.includes(active.nexus), author?.nexus);
     if (unit.tasks.faulted && fenced.includes(unit.tasks.faulted)) unit.tasks.faulted = undefined;
     for (const nexus of fenced) unit.drive.preventers.delete(nexus);
-    await unit.disk.settled();
+    // An erase may take hours, and it wipes whatever is still landing.
+    if (!unit.eraser.running) await unit.disk.settled();
   }
 }
