@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import type { Logger } from "pino";
 import { type Digests, FramingError, frame, PduReader } from "../../core/iscsi/framing.js";
 import { CAPABILITIES, DEFAULTS, digestsOf, type Parameters } from "../../core/iscsi/keys.js";
-import { NO_TAG, numbering, type Pdu, reject } from "../../core/iscsi/pdu.js";
+import { basicHeader, NO_TAG, numbering, Opcode, type Pdu, reject } from "../../core/iscsi/pdu.js";
 import { advance } from "../../core/iscsi/serial.js";
 import { EMPTY } from "../../core/wire/layout.js";
 import { formatAddress } from "../address.js";
@@ -60,6 +60,12 @@ export class Connection {
     this.gone = new Promise((resolve) => socket.once("close", () => resolve()));
     socket.setNoDelay(true);
     socket.setKeepAlive(true, KEEPALIVE_MILLISECONDS);
+    // RFC 7143 §4.2.4: only a peer that has begun to log in is owed an answer.
+    // Its first byte decides, since a client of another protocol may never send a whole PDU.
+    socket.once("data", (chunk) => {
+      if (basicHeader.fields.opcode.get(chunk) !== Opcode.loginRequest)
+        this.drop("it does not begin with an iSCSI login");
+    });
     socket.on("data", (chunk) => {
       if (!this.#open) return;
       this.silentSeconds = 0;

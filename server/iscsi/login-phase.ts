@@ -28,9 +28,7 @@ export class LoginPhase implements Owner {
 
   receive(pdu: Pdu): void {
     if (pdu.opcode !== Opcode.loginRequest) {
-      // RFC 7143 §4.2.4: only a peer that has begun to log in is owed an answer.
-      if (this.#request) this.#refuse(new LoginFailure(LoginStatus.invalidDuringLogin, "not a login request"));
-      else this.#connection.drop("the first PDU is not a login request");
+      this.#refuse(new LoginFailure(LoginStatus.invalidDuringLogin, "not a login request"));
       return;
     }
     const request = loginRequest.decode(pdu.header);

@@ -1,6 +1,6 @@
 import { nameOf } from "../../core/iscsi/pdu.js";
 import { Status } from "../../core/scsi/outcome.js";
-import { formatSenseCode, spellOut } from "../../core/scsi/sense.js";
+import { formatSenseCode, Sense, spellOut } from "../../core/scsi/sense.js";
 import { parseSense } from "../../core/scsi/sense-format.js";
 import type { Completion } from "../../core/scsi/task.js";
 import type { Counters } from "../api/types.js";
@@ -8,6 +8,9 @@ import type { Counters } from "../api/types.js";
 /** Sixteen buckets to each doubling of a latency keep a percentile within about 2%. They span 1 µs to an hour. */
 const BUCKETS_PER_OCTAVE = 16;
 const BUCKETS = 32 * BUCKETS_PER_OCTAVE;
+
+/** The unit attention that every new session gets. Counting it would give each healthy one an error. */
+const GREETING = formatSenseCode(Sense.powerOnOrReset);
 
 type Totals = Counters["totals"];
 type Rates = Omit<Counters, "totals" | "errors" | "queueDepth">;
@@ -47,7 +50,7 @@ export class Meter {
     } else totals.others++;
     if (completion.status !== Status.good) {
       const name = errorName(completion);
-      this.errors.set(name, (this.errors.get(name) ?? 0) + 1);
+      if (name !== GREETING) this.errors.set(name, (this.errors.get(name) ?? 0) + 1);
     }
     this.totalMilliseconds += milliseconds;
     this.#latencies ??= new Uint32Array(BUCKETS);

@@ -225,7 +225,7 @@ describe("counters", () => {
     const expected = {
       queueDepth: 1,
       totals: { reads: 1, writes: 1, readBytes: 1024, writeBytes: 4096 },
-      errors: { "05/20/00": 1, "06/29/00": 1 },
+      errors: { "05/20/00": 1 },
     };
     expect((await api("GET", "counters")).body).toMatchObject({
       volumes: { disk0: expected },

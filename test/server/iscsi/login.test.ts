@@ -191,6 +191,12 @@ describe("refusals", () => {
   });
 });
 
+test("an HTTP client that comes to the iSCSI port is turned away, not left waiting", async () => {
+  const { server, logs } = await rig();
+  await expect(fetch(`http://${server.portals[0]}/api/v1/volumes`)).rejects.toThrow();
+  expect(logs.map(({ reason }) => reason)).toContain("it does not begin with an iSCSI login");
+});
+
 describe("CHAP", () => {
   const chap = { user: "alice", secret: "initiator-secret" };
   const mutualChap = { user: "spindle", secret: "target-secret-1" };
