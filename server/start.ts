@@ -16,6 +16,7 @@ import { Portal, parsePortals } from "./iscsi/portal.js";
 import { IscsiService } from "./iscsi/service.js";
 import { throttledErrorLog } from "./log.js";
 import { Sampler } from "./metrics/sampler.js";
+import { fixedPortalName } from "./topology/portals.js";
 import { Topology } from "./topology/topology.js";
 
 export interface ServerOptions {
@@ -97,6 +98,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
   const token = options.token || undefined;
   // What a host name stands for is known only once it is bound.
   if (isIP(httpAddress.host)) requireToken(httpAddress, token);
+  const { allowAnonymous = false } = options;
   const ping = {
     interval: seconds("ping interval", options.pingInterval ?? 15),
     timeout: seconds("ping timeout", options.pingTimeout ?? 0),
@@ -104,7 +106,10 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 
   const file = options.config === undefined ? undefined : await ConfigurationFile.read(options.config);
   // Checking against a store means opening it, which must not be what creates one.
-  if (file && (options.data === undefined || !holdsData(options.data))) await planConfiguration(file, undefined);
+  if (file && (options.data === undefined || !holdsData(options.data))) {
+    const portals = specs.map((spec, index) => ({ ...spec, name: fixedPortalName(index) }));
+    await planConfiguration(file, undefined, { portals, targets: [], allowAnonymous });
+  }
 
   const undo: (() => unknown)[] = [];
   try {
@@ -119,7 +124,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     if (options.data === undefined) undo.push(() => rm(data, { recursive: true, force: true }));
     const store = await Store.open(data, throttledErrorLog(log, {}, "cannot free the space of a deleted volume"));
     undo.push(() => store.close());
-    const topology = new Topology(store, portals, options.allowAnonymous ?? false, log);
+    const topology = new Topology(store, portals, allowAnonymous, log);
     undo.push(() => topology.close());
     await topology.bindStoredPortals();
     if (file) await applyConfiguration(file, topology);

@@ -1,5 +1,6 @@
 import { createReadStream } from "node:fs";
 import { SLICE_BYTES } from "../../core/scsi/disk.js";
+import { parseAddress } from "../address.js";
 import { changeModePage } from "../topology/mode-pages.js";
 import { changePaths } from "../topology/path-states.js";
 import type { Topology } from "../topology/topology.js";
@@ -23,7 +24,11 @@ async function applyVolume({ name, declared, spec, image }: VolumeStep, topology
 
 /** Makes the topology have all that the file declares. What the file does not mention stays as it is. */
 export async function applyConfiguration(file: ConfigurationFile, topology: Topology): Promise<void> {
-  const steps = await planConfiguration(file, topology);
+  const steps = await planConfiguration(file, topology, {
+    portals: topology.portals.list().map((portal) => ({ ...portal, address: parseAddress(portal.address) })),
+    targets: topology.targets.list(),
+    allowAnonymous: topology.allowAnonymous,
+  });
   const { portals = {}, targets = {} } = file.content;
   const at = (path: string[], work: Promise<unknown>): Promise<unknown> =>
     work.catch((error) => Promise.reject(file.explain(path, error)));

@@ -18,6 +18,7 @@ import {
 } from "../topology/volume-record.js";
 import { SEEDING } from "../topology/volumes.js";
 import type { ConfigurationFile } from "./file.js";
+import { checkReach, type Surroundings } from "./reach.js";
 import type { DeclaredVolume } from "./schema.js";
 
 const QCOW2_MAGIC = "QFI\xfb";
@@ -108,6 +109,7 @@ async function planStep(
 export async function planConfiguration(
   file: ConfigurationFile,
   topology: Topology | undefined,
+  surroundings: Surroundings,
 ): Promise<VolumeStep[]> {
   const { portals = {}, volumes = {}, targets = {} } = file.content;
   for (const [name, spec] of Object.entries(portals))
@@ -131,8 +133,8 @@ export async function planConfiguration(
       const { iqn } = topology ? topology.targets.plan(name, spec, exists) : planTarget(name, spec);
       if (owners.has(iqn)) throw new InvalidField(["iqn"], `is that of target ${owners.get(iqn)} as well`);
       owners.set(iqn, name);
-      topology?.refuseAnonymous(name, spec);
     });
   }
+  checkReach(file, surroundings);
   return steps;
 }

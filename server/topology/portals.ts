@@ -35,6 +35,15 @@ export function checkPortal({ address, advertise }: PortalSpec): void {
   }
 }
 
+export function fixedPortalName(index: number): string {
+  return `portal${index + 1}`;
+}
+
+export function freeGroupTag(portals: readonly { groupTag: number }[]): number {
+  for (let tag = 1; tag <= MAX_GROUP_TAG; tag++) if (!portals.some(({ groupTag }) => groupTag === tag)) return tag;
+  throw new InvalidField(["groupTag"], "is required, since every group is in use");
+}
+
 /** The portals of the server's options, and those that the catalog adds. Callers make one change at a time. */
 export class Portals {
   /** Called for each portal that is bound from now on. */
@@ -47,7 +56,7 @@ export class Portals {
     this.#catalog = catalog;
     this.#log = log;
     for (const [index, portal] of fixed.entries()) {
-      const name = `portal${index + 1}`;
+      const name = fixedPortalName(index);
       portal.advertised ??= parseAdvertised(catalog.get(ADVERTISED + name) as string | undefined);
       this.#entries.set(name, {
         name,
@@ -114,10 +123,7 @@ export class Portals {
       throw new InvalidField(["name"], "is of the kind that is kept for the server's own portals");
     if (!existing && this.#entries.size >= MAX_PORTALS)
       throw new SpindleError("limit-reached", `a server has at most ${MAX_PORTALS} portals`);
-    const taken = [...this.#entries.values()].map(({ record }) => record.groupTag);
-    const free = Array.from({ length: MAX_GROUP_TAG }, (_, index) => index + 1).find((tag) => !taken.includes(tag));
-    const groupTag = spec.groupTag ?? existing?.record.groupTag ?? free;
-    if (groupTag === undefined) throw new InvalidField(["groupTag"], "is required, since every group is in use");
+    const groupTag = spec.groupTag ?? existing?.record.groupTag ?? freeGroupTag(this.list());
     const same =
       [existing?.record.address, existing && this.view(name).address].includes(spec.address) &&
       groupTag === existing?.record.groupTag;

@@ -1,4 +1,6 @@
 import { SpindleError } from "../../core/spindle-error.js";
+import { type Address, formatAddress, isLoopback } from "../address.js";
+import type { TargetSpec } from "./schemas.js";
 
 /** Input that is wrong whatever the state of the server. */
 export class InvalidField extends SpindleError {
@@ -24,4 +26,14 @@ export function inUse(what: string, kind: string, users: readonly string[]): Spi
   const names = [...new Set(users)].map((user) => JSON.stringify(user));
   const more = names.length > 5 ? ` and ${names.length - 5} more` : "";
   return new SpindleError("in-use", `${what} is in use by ${kind} ${names.slice(0, 5).join(", ")}${more}`);
+}
+
+/** Keeps a target that anyone may log in to off a portal that other machines can reach. */
+export function refuseAnonymous(name: string, { chap, initiators }: TargetSpec, address: Address): void {
+  if (chap || initiators || isLoopback(address.host)) return;
+  const advice = "give it chap or initiators, or start the server with --allow-anonymous";
+  throw new SpindleError(
+    "anonymous-access",
+    `target ${name} would be open to anyone who reaches ${formatAddress(address)}; ${advice}`,
+  );
 }

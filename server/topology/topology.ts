@@ -3,12 +3,11 @@ import { Disk } from "../../core/scsi/disk.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import { Turnstile } from "../../core/turnstile.js";
 import type { Store } from "../../storage/store.js";
-import { formatAddress, isLoopback } from "../address.js";
 import type { Portal } from "../iscsi/portal.js";
 import { ChangeFeed, type ChangeKind } from "./changes.js";
 import { writeImage } from "./images.js";
 import { Portals } from "./portals.js";
-import { inUse } from "./refusals.js";
+import { inUse, refuseAnonymous } from "./refusals.js";
 import type { PortalSpec, TargetSpec, VolumeSpec } from "./schemas.js";
 import { refuseIfErasing, Snapshots } from "./snapshots.js";
 import { Targets } from "./targets.js";
@@ -25,14 +24,14 @@ export class Topology {
   readonly volumes: Volumes;
   readonly snapshots: Snapshots;
   readonly targets: Targets;
-  readonly #allowAnonymous: boolean;
+  readonly allowAnonymous: boolean;
   readonly #turnstile = new Turnstile();
   /** The volumes that are being imported into. */
   readonly #importing = new Set<string>();
 
   constructor(store: Store, fixedPortals: readonly Portal[], allowAnonymous: boolean, log: Logger) {
     this.store = store;
-    this.#allowAnonymous = allowAnonymous;
+    this.allowAnonymous = allowAnonymous;
     this.portals = new Portals(fixedPortals, store.catalog, log);
     this.snapshots = new Snapshots(store);
     this.volumes = new Volumes(store, this.snapshots, this.changes, log);
@@ -56,14 +55,8 @@ export class Topology {
     await this.store.catalog.change({ [SEEDED]: true });
   }
 
-  /** Keeps a target that anyone may log in to off any portal that other machines can reach. */
-  refuseAnonymous(name: string, { chap, initiators }: TargetSpec, address = this.portals.exposed()?.address): void {
-    if (this.#allowAnonymous || chap || initiators || !address || isLoopback(address.host)) return;
-    const advice = "give it chap or initiators, or start the server with --allow-anonymous";
-    throw new SpindleError(
-      "anonymous-access",
-      `target ${name} would be open to anyone who reaches ${formatAddress(address)}; ${advice}`,
-    );
+  refuseAnonymous(name: string, spec: TargetSpec, address = this.portals.exposed()?.address): void {
+    if (address && !this.allowAnonymous) refuseAnonymous(name, spec, address);
   }
 
   refuseAnonymousTargets(address?: Portal["address"]): void {

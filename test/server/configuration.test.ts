@@ -126,6 +126,28 @@ test.each([
   expect(existsSync(data)).toBe(false);
 });
 
+test.each([
+  [
+    'portals:\n  wide: {address: "0.0.0.0:0"}\ntargets:\n  t: {luns: []}',
+    ":6: targets.t is refused: target t would be open",
+  ],
+  ["  v:\n    size: 1M\n    paths: [{group: 1, state: standby}]", ":5: volumes.v.paths[0].group must be a group"],
+])("what is wrong only with the rest of the file is found before anything is made: %j", async (text, message) => {
+  const [data, config] = [join(scratch(), "new"), save(`volumes:\n  first: {size: 1M}\n${text}\n`)];
+  await expect(startServer({ data, config })).rejects.toThrow(config + message);
+  expect(existsSync(data)).toBe(false);
+});
+
+test("a portal that would expose a stored target changes nothing", async () => {
+  const data = scratch();
+  await (await startServer({ data })).close();
+  const config = save('volumes:\n  new: {size: 1M}\nportals:\n  wide: {address: "0.0.0.0:0"}\n');
+  await expect(startServer({ data, config })).rejects.toThrow(
+    ":4: portals.wide is refused: target disk0 would be open",
+  );
+  expect((await (await rig({ data })).api("GET", "volumes")).body.items).toHaveLength(1);
+});
+
 test("a clash with what is stored changes nothing, and a code page is not guessed", async () => {
   const data = scratch();
   await (await startServer({ data })).close();
