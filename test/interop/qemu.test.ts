@@ -39,7 +39,8 @@ describe.runIf(have("qemu"))("QEMU", () => {
         .filter(({ data }) => data)
         .map(({ start, length }) => [start / 2 ** 20, length / 2 ** 20]);
     expect(await dataOf("-f", "raw", url)).toEqual([[40961, 1]]);
-    // Converting asks for the status of blocks that are not aligned to a physical block.
+    // From sector 63, where old partitions start, QEMU asks for a block in the middle of a physical one.
+    expect(await dataOf("-f", "raw", "--start-offset", String(63 * 512), url)).toEqual([[40961, 1]]);
     const copy = join(scratch(), "copy.qcow2");
     await succeed("qemu-img", ["convert", "-f", "raw", "-O", "qcow2", url, copy]);
     expect(await dataOf(copy)).toEqual([[40961, 1]]);
