@@ -7,6 +7,7 @@ import { SpindleError } from "../core/spindle-error.js";
 import { holdsData } from "../storage/data-directory.js";
 import { Store } from "../storage/store.js";
 import { type Address, formatAddress, isLoopback, parseAddress, reachable } from "./address.js";
+import { keepFreedMemoryAtHand } from "./allocator.js";
 import { startApi } from "./api/api.js";
 import { HttpListener } from "./api/http-listener.js";
 import { applyConfiguration } from "./configuration/apply.js";
@@ -111,6 +112,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
     await planConfiguration(file, undefined, { portals, targets: [], allowAnonymous });
   }
 
+  keepFreedMemoryAtHand();
   const undo: (() => unknown)[] = [];
   try {
     const portals: Portal[] = [];
@@ -122,7 +124,7 @@ export async function startServer(options: ServerOptions = {}): Promise<Server> 
 
     const data = options.data ?? (await mkdtemp(join(tmpdir(), "spindle-")));
     if (options.data === undefined) undo.push(() => rm(data, { recursive: true, force: true }));
-    const store = await Store.open(data, throttledErrorLog(log, {}, "cannot free the space of a deleted volume"));
+    const store = await Store.open(data, throttledErrorLog(log, {}, "background work on the store has failed"));
     undo.push(() => store.close());
     const topology = new Topology(store, portals, allowAnonymous, log);
     undo.push(() => topology.close());

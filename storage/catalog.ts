@@ -1,7 +1,7 @@
 import { SpindleError } from "../core/spindle-error.js";
-import type { Operation } from "./commit-queue.js";
 import type { Database } from "./database.js";
 import { allRecords, pathOf, recordKey } from "./keys.js";
+import type { Operation } from "./leveldb.js";
 import { seal, unseal } from "./seal.js";
 
 /** New values by path; `undefined` deletes. */
@@ -16,24 +16,27 @@ function operationFor(path: string, value: unknown): Operation {
 
 /** Everything that is stored but blocks: small JSON records under paths such as `volume/disk0`, all kept in memory. */
 export class Catalog {
+  /** Counts changes, for those who remember what they have worked out from it. */
+  version = 0;
   readonly #database: Database;
   readonly #records: Map<string, unknown>;
+  readonly #flushBlocks: () => Promise<void>;
 
-  static async load(database: Database): Promise<Catalog> {
+  /** No record becomes durable before the blocks that were written ahead of it: `flushBlocks` sees to that. */
+  static async load(database: Database, flushBlocks: () => Promise<void>): Promise<Catalog> {
     const records = new Map<string, unknown>();
-    await database.use("read", async () => {
-      for await (const [key, value] of database.entries(allRecords)) {
-        const body = unseal(key, value);
-        if (!body) throw new SpindleError("data-damaged", `its record ${JSON.stringify(pathOf(key))} is damaged`);
-        records.set(pathOf(key), JSON.parse(body.toString()));
-      }
-    });
-    return new Catalog(database, records);
+    for await (const [key, value] of database.entries(allRecords)) {
+      const body = unseal(key, value);
+      if (!body) throw new SpindleError("data-damaged", `its record ${JSON.stringify(pathOf(key))} is damaged`);
+      records.set(pathOf(key), JSON.parse(body.toString()));
+    }
+    return new Catalog(database, records, flushBlocks);
   }
 
-  private constructor(database: Database, records: Map<string, unknown>) {
+  private constructor(database: Database, records: Map<string, unknown>, flushBlocks: () => Promise<void>) {
     this.#database = database;
     this.#records = records;
+    this.#flushBlocks = flushBlocks;
   }
 
   get(path: string): unknown {
@@ -49,19 +52,15 @@ export class Catalog {
 
   /** Atomic, and durable when it resolves. If it rejects, no later write sees it take effect. */
   async change(changes: Changes): Promise<void> {
-    const database = this.#database;
-    await database.use("write", async () => {
-      try {
-        await database.commit(Object.entries(changes).map(([path, value]) => operationFor(path, value)));
-        await database.sync();
-      } catch (error) {
-        database.undoOnReopen(Object.keys(changes).map((path) => operationFor(path, this.#records.get(path))));
-        throw error;
-      }
-    });
+    await this.#flushBlocks();
+    await this.#database.commit(
+      Object.entries(changes).map(([path, value]) => operationFor(path, value)),
+      () => Object.keys(changes).map((path) => operationFor(path, this.#records.get(path))),
+    );
     for (const [path, value] of Object.entries(changes)) {
       if (value === undefined) this.#records.delete(path);
       else this.#records.set(path, value);
     }
+    this.version++;
   }
 }

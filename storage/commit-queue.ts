@@ -1,12 +1,8 @@
-export type Operation =
-  | { readonly type: "put"; readonly key: Buffer; readonly value: Buffer }
-  | { readonly type: "del"; readonly key: Buffer };
-
 /** A group closes once it holds this much. One commit is never split, however large. */
-const GROUP_BYTES = 4 * 2 ** 20;
+const GROUP_BYTES = 2 * 2 ** 20;
 
-class Group {
-  readonly operations: Operation[] = [];
+class Group<Item> {
+  readonly items: Item[] = [];
   bytes = 0;
   resolve: () => void = () => undefined;
   reject: (error: unknown) => void = () => undefined;
@@ -17,27 +13,29 @@ class Group {
 }
 
 /** Group commit: one batch is being written at a time, and all that arrives meanwhile forms the next. */
-export class CommitQueue {
-  readonly #write: (operations: Operation[]) => Promise<void>;
-  readonly #groups: Group[] = [];
+export class CommitQueue<Item> {
+  readonly #write: (items: Item[]) => Promise<void>;
+  readonly #bytesOf: (item: Item) => number;
+  readonly #groups: Group<Item>[] = [];
   #last: Promise<void> = Promise.resolve();
   #draining = false;
 
-  constructor(write: (operations: Operation[]) => Promise<void>) {
+  constructor(write: (items: Item[]) => Promise<void>, bytesOf: (item: Item) => number) {
     this.#write = write;
+    this.#bytesOf = bytesOf;
   }
 
   /** Commits take effect in the order of the calls, each one whole or not at all. */
-  commit(operations: readonly Operation[]): Promise<void> {
-    if (operations.length === 0) return Promise.resolve();
+  commit(items: readonly Item[]): Promise<void> {
+    if (items.length === 0) return Promise.resolve();
     let group = this.#groups.at(-1);
     if (!group || group.bytes >= GROUP_BYTES) {
       group = new Group();
       this.#groups.push(group);
     }
-    for (const operation of operations) {
-      group.operations.push(operation);
-      group.bytes += operation.key.length + (operation.type === "put" ? operation.value.length : 0);
+    for (const item of items) {
+      group.items.push(item);
+      group.bytes += this.#bytesOf(item);
     }
     if (!this.#draining) {
       this.#draining = true;
@@ -54,7 +52,7 @@ export class CommitQueue {
 
   async #drain(): Promise<void> {
     for (let group = this.#groups.shift(); group; group = this.#groups.shift()) {
-      await this.#write(group.operations).then(group.resolve, group.reject);
+      await this.#write(group.items).then(group.resolve, group.reject);
     }
     this.#draining = false;
   }

@@ -2,6 +2,7 @@ import { constants, existsSync } from "node:fs";
 import { access, mkdir, readdir, readFile, realpath, rename, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { codeOf, messageOf, SpindleError } from "../core/spindle-error.js";
+import { causeOf } from "./leveldb.js";
 import { syncDirectory, syncFile } from "./sync-path.js";
 
 export const FORMAT_VERSION = 1;
@@ -43,27 +44,36 @@ export async function makeDirectory(path: string): Promise<void> {
  * LevelDB renames LOG to LOG.old and starts a new one before it takes its lock, so a second server would disturb
  * the first one's directory; and the file grows without bound. With these two in its way, it keeps no such log.
  */
-async function blockInfoLog(leveldb: string): Promise<void> {
+export async function blockInfoLog(leveldb: string): Promise<void> {
   await mkdir(join(leveldb, "LOG"), { recursive: true });
   await writeFile(join(leveldb, "LOG.old"), "", { flag: "a" });
 }
 
-/** Checks a data directory, or makes one, and returns the real path of its LevelDB. */
-export async function prepareDataDirectory(path: string): Promise<string> {
+/** The parts of a data directory, by their real paths. */
+export interface DataDirectory {
+  readonly root: string;
+  readonly catalog: string;
+  readonly segments: string;
+  readonly keys: string;
+}
+
+/** Checks a data directory, or makes one. */
+export async function prepareDataDirectory(path: string): Promise<DataDirectory> {
   const directory = resolve(path);
   await makeDirectory(directory);
   const names = await readdir(directory);
   const stamped = names.includes(FORMAT_FILE);
   if (stamped) await checkFormat(directory);
   await access(directory, constants.W_OK);
-  const leveldb = join(directory, "leveldb");
   if (!stamped && names.includes("leveldb")) {
     throw new SpindleError("data-foreign", `it has a leveldb folder but no ${FORMAT_FILE}, so it is not Spindle's`);
   }
   if (!stamped) await stampFormat(directory);
-  await makeDirectory(leveldb);
-  await blockInfoLog(leveldb);
-  return realpath(leveldb);
+  const root = await realpath(directory);
+  const [catalog, segments] = [join(root, "leveldb", "catalog"), join(root, "leveldb", "segments")];
+  for (const part of [catalog, segments]) await makeDirectory(part);
+  await blockInfoLog(catalog);
+  return { root, catalog, segments, keys: join(root, "keys") };
 }
 
 const CAUSES: Readonly<Record<string, readonly [code: string, problem: string]>> = {
@@ -78,7 +88,7 @@ const CAUSES: Readonly<Record<string, readonly [code: string, problem: string]>>
 
 /** Words whatever went wrong while opening a data directory as one line. */
 export function explainOpenFailure(path: string, thrown: unknown): SpindleError {
-  const error = codeOf(thrown) === "LEVEL_DATABASE_NOT_OPEN" && thrown instanceof Error ? thrown.cause : thrown;
+  const error = causeOf(thrown);
   const fallback = [error instanceof SpindleError ? error.code : "data-unusable", messageOf(error)] as const;
   const [code, problem] = CAUSES[codeOf(error) ?? ""] ?? fallback;
   return new SpindleError(code, `cannot use the data directory ${resolve(path)}: ${problem}`, { cause: thrown });

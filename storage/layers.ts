@@ -1,3 +1,4 @@
+import type { Chain } from "./blocks/chunk-index.js";
 import type { Catalog, Changes } from "./catalog.js";
 
 export interface StoredSnapshot {
@@ -43,8 +44,8 @@ export class Layers {
   }
 
   /** A layer and its ancestors, in the order in which a read asks them. */
-  chain(layer: number): number[] {
-    const chain = [layer];
+  chain(layer: number): Chain {
+    const chain: [number, ...number[]] = [layer];
     for (let parent = this.parent(layer); parent !== undefined; parent = this.parent(parent)) chain.push(parent);
     return chain;
   }

@@ -8,7 +8,7 @@ import { syncDirectory, syncFile } from "./sync-path.js";
  * Makes committed batches durable by syncing LevelDB's log files from outside.
  *
  * LevelDB's own `sync` option covers only the current log: when the memtable fills, the old log is closed
- * unsynced, and the new log's name is not synced at all. It also stalls every other write meanwhile.
+ * unsynced, and the new log's name is not synced at all.
  */
 export class LogSync {
   readonly #directory: string;
@@ -19,24 +19,33 @@ export class LogSync {
   #committed = 0;
   #synced = 0;
   #running: Promise<void> | undefined;
+  #closed = false;
 
   constructor(directory: string) {
     this.#directory = directory;
   }
 
-  /** To be awaited after each batch that is not empty, before the next starts and before anyone hears of it. */
-  async noteBatch(): Promise<void> {
+  /**
+   * To be awaited after each batch that is not empty, before the next starts and before anyone hears of it.
+   * `synced` says that LevelDB's own option was used for it.
+   */
+  async noteBatch(synced = false): Promise<void> {
     // A batch goes to exactly one log. If ours has not grown, LevelDB has moved on.
     const size = this.#log ? fstatSync(this.#log.fd).size : 0;
     if (size > this.#logSize) this.#logSize = size;
     else await this.#followRotation();
     this.#committed++;
+    if (synced && !this.#rotated && !this.#running) this.#synced = this.#committed;
+  }
+
+  get synced(): boolean {
+    return this.#synced >= this.#committed;
   }
 
   /** Resolves when every batch noted so far is durable. Callers that come together share one sync. */
   async sync(): Promise<void> {
     const target = this.#committed;
-    while (this.#synced < target) {
+    while (this.#synced < target && !this.#closed) {
       this.#running ??= this.#syncOnce().finally(() => {
         this.#running = undefined;
       });
@@ -49,7 +58,10 @@ export class LogSync {
     return (await this.#logs()).reduce((sum, log) => sum + (statSync(log, { throwIfNoEntry: false })?.size ?? 0), 0);
   }
 
+  /** For logs that no longer matter. A sync that is still waiting ends. */
   async close(): Promise<void> {
+    this.#closed = true;
+    await this.#running?.catch(() => undefined);
     await this.#log?.close();
   }
 

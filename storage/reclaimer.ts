@@ -1,17 +1,21 @@
-import { type AllocationMap, type ChunkChange, REGION_CHUNKS, State } from "./allocation-map.js";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { isAddress, Mark } from "./blocks/address.js";
+import type { BlockLog } from "./blocks/block-log.js";
+import { ANYTHING, type Change } from "./blocks/change.js";
+import { REGION_CHUNKS } from "./blocks/chunk-index.js";
+import type { Cleaner } from "./blocks/cleaner.js";
+import { commitCopies, follows } from "./blocks/copies.js";
 import type { Catalog } from "./catalog.js";
-import type { Database } from "./database.js";
-import { allocationKey, chunkKey, indexOf, MAX_INDEX } from "./keys.js";
 import type { Layers } from "./layers.js";
-import { seal, unseal } from "./seal.js";
 
 /** Small enough that neither other writes nor a shutdown wait long for one step. */
-const STEP_KEYS = 16384;
+const ERASED_REGIONS = 256;
+const REGION_BYTES = REGION_CHUNKS * 4096;
 
 export interface StoreParts {
-  readonly database: Database;
+  readonly log: BlockLog;
+  readonly cleaner: Cleaner;
   readonly catalog: Catalog;
-  readonly map: AllocationMap;
   readonly layers: Layers;
 }
 
@@ -42,7 +46,7 @@ export class Reclaimer {
   }
 
   async #collect(): Promise<void> {
-    const { database, catalog, map, layers } = this.#parts;
+    const { log, cleaner, catalog, layers } = this.#parts;
     while (!this.#stopped) {
       const orphans = layers.orphans();
       const orphan =
@@ -53,17 +57,13 @@ export class Reclaimer {
         children: [child],
       } = orphan;
       if (child === undefined) {
-        await this.#erase((index) => chunkKey(layer, index));
-        await this.#erase((index) => allocationKey(layer, index));
+        const heldData = log.index.mappedChunks(layer) > 0;
+        await this.#eachStep(layer, ERASED_REGIONS, (regions) => this.#erase(layer, regions));
         if (this.#stopped) return;
-        await database.use("write", () => map.forget(layer));
         await catalog.change(layers.without(layer));
+        if (heldData) await cleaner.settle();
       } else {
-        await this.#eachBatch(
-          (index) => allocationKey(layer, index),
-          1,
-          ([key]) => this.#merge(layer, child, key ? indexOf(key) : 0),
-        );
+        await this.#eachStep(layer, 1, ([region = 0]) => this.#merge(layer, child, region));
         if (!this.#stopped) await catalog.change(layers.withParent(child, layers.parent(layer)));
       }
     }
@@ -71,52 +71,43 @@ export class Reclaimer {
 
   /** Gives `child` what it has been reading from `layer` in one region. It may be taking writes meanwhile. */
   async #merge(layer: number, child: number, region: number): Promise<void> {
-    const { database, map, layers } = this.#parts;
-    const inherited = (state: number): number[] => {
-      const [theirs, ours] = [map.page(layer, region), map.page(child, region)];
-      const chunks = Array.from({ length: REGION_CHUNKS }, (_, index) => region * REGION_CHUNKS + index);
-      return chunks.filter((chunk) => ours.get(chunk) === State.absent && theirs.get(chunk) === state);
-    };
-    const wanted = inherited(State.stored);
-    const values = await database.getMany(wanted.map((chunk) => chunkKey(layer, chunk)));
-    // From here to the commit there is no await, so a write to the child comes wholly before or wholly after.
-    const still = new Set(inherited(State.stored));
-    const changes = wanted.flatMap((chunk, index): ChunkChange[] => {
-      if (!still.has(chunk)) return [];
-      const [key, value] = [chunkKey(child, chunk), values[index]];
-      const body = value && unseal(chunkKey(layer, chunk), value);
-      // A damaged chunk stays damaged.
-      return [{ chunk, state: State.stored, key, value: body ? seal(key, body) : Buffer.of(0) }];
-    });
-    const holes = layers.parent(layer) === undefined ? [] : inherited(State.hole);
-    await map.commit(child, [...changes, ...holes.map((chunk) => ({ chunk, state: State.hole }))]);
+    const { log, cleaner, layers } = this.#parts;
+    await cleaner.admit(REGION_BYTES);
+    await log.index.readable();
+    const [theirs, ours] = [log.index.region(layer, region), log.index.region(child, region)];
+    const needsHoles = layers.parent(layer) !== undefined;
+    const changes: Change[] = [];
+    for (let start = 0, end = 1; start < REGION_CHUNKS; start = end++) {
+      const to = theirs[start] ?? Mark.absent;
+      if (ours[start] !== Mark.absent || to === Mark.absent || (to === Mark.hole && !needsHoles)) continue;
+      const continues = (slot: number): boolean =>
+        isAddress(to) ? follows(theirs[slot - 1] ?? 0, theirs[slot] ?? 0) : theirs[slot] === to;
+      while (ours[end] === Mark.absent && continues(end)) end++;
+      const chunk = region * REGION_CHUNKS + start;
+      changes.push({ layer: child, chunk, count: end - start, to, expected: Mark.absent });
+    }
+    await commitCopies(log, changes);
   }
 
-  #erase(keyOf: (index: number) => Buffer): Promise<void> {
-    const { database } = this.#parts;
-    return this.#eachBatch(keyOf, STEP_KEYS, async (keys) => {
-      await database.commit(keys.map((key) => ({ type: "del", key })));
-      // A delete only adds a tombstone; an idle store would keep the space for ever.
-      const [gte, lte] = [keys[0], keys.at(-1)];
-      if (gte && lte) await database.compact({ gte, lte });
-    });
+  #erase(layer: number, regions: readonly number[]): Promise<void> {
+    const erasure = { layer, count: REGION_CHUNKS, to: Mark.absent, expected: ANYTHING };
+    return this.#parts.log.commit(regions.map((region) => ({ ...erasure, chunk: region * REGION_CHUNKS })));
   }
 
-  async #eachBatch(
-    keyOf: (index: number) => Buffer,
-    size: number,
-    work: (keys: Buffer[]) => Promise<void>,
-  ): Promise<void> {
-    const { database } = this.#parts;
-    let next: number | undefined = 0;
-    while (next !== undefined && !this.#stopped) {
-      const gte = keyOf(next);
-      next = await database.use("write", async () => {
-        const keys = await database.firstKeys({ gte, lte: keyOf(MAX_INDEX) }, size);
-        const last = keys.at(-1);
-        if (last) await work(keys);
-        return last && indexOf(last) + 1;
-      });
+  async #eachStep(layer: number, size: number, work: (regions: number[]) => Promise<void>): Promise<void> {
+    const { index } = this.#parts.log;
+    for (let next = 0; !this.#stopped; ) {
+      await index.readable();
+      const regions: number[] = [];
+      while (regions.length < size && Number.isFinite(next)) {
+        const region = index.nextRegion([layer], next);
+        if (Number.isFinite(region)) regions.push(region);
+        next = region + 1;
+      }
+      if (regions.length === 0) return;
+      await work(regions);
+      // A step that finds nothing to do waits for nothing.
+      await nextTurn();
     }
   }
 }

@@ -1,14 +1,16 @@
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import type { Medium, UnitMemory } from "../core/scsi/medium.js";
 import { SpindleError } from "../core/spindle-error.js";
-import { AllocationMap } from "./allocation-map.js";
+import { BlockLog } from "./blocks/block-log.js";
+import { ChunkFormat } from "./blocks/chunk.js";
+import type { Chain } from "./blocks/chunk-index.js";
+import { Cleaner } from "./blocks/cleaner.js";
+import { LevelMedium } from "./blocks/level-medium.js";
 import { Catalog, type Changes } from "./catalog.js";
-import { ChunkFormat } from "./chunk.js";
-import { explainOpenFailure, prepareDataDirectory } from "./data-directory.js";
+import { type DataDirectory, explainOpenFailure, prepareDataDirectory } from "./data-directory.js";
 import { Database } from "./database.js";
 import { Layers, type Lineage, type StoredSnapshot } from "./layers.js";
-import { LevelMedium } from "./level-medium.js";
-import { Reclaimer, type StoreParts } from "./reclaimer.js";
+import { Reclaimer } from "./reclaimer.js";
 import { VolumeKey } from "./volume-key.js";
 
 /** What the store needs to know of a volume. The rest of its record is the caller's. */
@@ -25,9 +27,10 @@ const openInThisProcess = new Set<string>();
 /** An open data directory. Callers change one volume or snapshot at a time. */
 export class Store {
   readonly catalog: Catalog;
-  readonly #path: string;
-  readonly #keys: string;
-  readonly #parts: StoreParts;
+  readonly #paths: DataDirectory;
+  readonly #database: Database;
+  readonly #log: BlockLog;
+  readonly #cleaner: Cleaner;
   readonly #layers: Layers;
   readonly #reclaimer: Reclaimer;
 
@@ -35,29 +38,37 @@ export class Store {
   static async open(directory: string, onError: (error: unknown) => void): Promise<Store> {
     let claimed: string | undefined;
     let database: Database | undefined;
+    let log: BlockLog | undefined;
     try {
-      const path = await prepareDataDirectory(directory);
-      if (openInThisProcess.has(path)) throw new SpindleError("data-locked", "another server is using it");
-      openInThisProcess.add(path);
-      claimed = path;
-      database = await Database.open(path);
-      const catalog = await Catalog.load(database);
-      const parts = { database, catalog, map: await AllocationMap.load(database), layers: new Layers(catalog) };
-      return new Store(resolve(directory), path, parts, onError);
+      const paths = await prepareDataDirectory(directory);
+      if (openInThisProcess.has(paths.root)) throw new SpindleError("data-locked", "another server is using it");
+      openInThisProcess.add(paths.root);
+      claimed = paths.root;
+      database = await Database.open(paths.catalog);
+      log = await BlockLog.open(paths.segments, database, onError);
+      return new Store(paths, database, log, await Catalog.load(database, log.flush.bind(log)), onError);
     } catch (error) {
+      await log?.close();
       await database?.close();
       if (claimed) openInThisProcess.delete(claimed);
       throw explainOpenFailure(directory, error);
     }
   }
 
-  private constructor(directory: string, path: string, parts: StoreParts, onError: (error: unknown) => void) {
-    this.#path = path;
-    this.#keys = join(directory, "keys");
-    this.#parts = parts;
-    this.catalog = parts.catalog;
-    this.#layers = parts.layers;
-    this.#reclaimer = new Reclaimer(parts, onError);
+  private constructor(
+    paths: DataDirectory,
+    database: Database,
+    log: BlockLog,
+    catalog: Catalog,
+    onError: (error: unknown) => void,
+  ) {
+    this.#paths = paths;
+    this.#database = database;
+    this.#log = log;
+    this.catalog = catalog;
+    this.#cleaner = new Cleaner(log, onError);
+    this.#layers = new Layers(catalog);
+    this.#reclaimer = new Reclaimer({ log, cleaner: this.#cleaner, catalog, layers: this.#layers }, onError);
     void this.reclaim();
   }
 
@@ -83,7 +94,13 @@ export class Store {
         throw new SpindleError("not-found", `snapshot ${snapshot.name} has been deleted`);
       return snapshot?.layer ?? head;
     };
-    return new LevelMedium(this.#parts, () => this.#layers.chain(top()), volume.blockSize, this.#keyOf(volume));
+    let known: { version: number; chain: Chain } | undefined;
+    const chain = (): Chain => {
+      const { version } = this.catalog;
+      if (known?.version !== version) known = { version, chain: this.#layers.chain(top()) };
+      return known.chain;
+    };
+    return new LevelMedium(this.#log, this.#cleaner, chain, volume.blockSize, this.#keyOf(volume));
   }
 
   memory({ naa }: StoredVolume): UnitMemory {
@@ -125,7 +142,7 @@ export class Store {
       )
         seen.add(layer);
     }
-    const chunks = [...seen].reduce((sum, layer) => sum + this.#parts.map.storedChunks(layer), 0);
+    const chunks = [...seen].reduce((sum, layer) => sum + this.#log.index.mappedChunks(layer), 0);
     return chunks * new ChunkFormat(volume.blockSize, undefined).dataBytes;
   }
 
@@ -136,10 +153,10 @@ export class Store {
 
   async close(): Promise<void> {
     try {
-      await this.#reclaimer.stop();
-      await this.#parts.database.close();
+      await Promise.all([this.#reclaimer.stop(), this.#cleaner.stop()]);
+      await this.#log.close().finally(() => this.#database.close());
     } finally {
-      openInThisProcess.delete(this.#path);
+      openInThisProcess.delete(this.#paths.root);
     }
   }
 
@@ -155,6 +172,6 @@ export class Store {
   }
 
   #keyOf({ naa, options }: StoredVolume): VolumeKey | undefined {
-    return options?.encrypted ? new VolumeKey(join(this.#keys, naa)) : undefined;
+    return options?.encrypted ? new VolumeKey(join(this.#paths.keys, naa)) : undefined;
   }
 }

@@ -10,6 +10,13 @@ const ALGORITHM = "aes-256-xts";
 const KEY_BYTES = 64;
 const TWEAK_BYTES = 16;
 
+/** The chunk's number, so that equal chunks differ on the disk. */
+function tweakOf(chunk: number): Buffer {
+  const tweak = Buffer.alloc(TWEAK_BYTES);
+  tweak.writeUIntLE(chunk, 0, 6);
+  return tweak;
+}
+
 /**
  * The key of an encrypted volume. It has a file of its own, which can be overwritten in place;
  * in LevelDB an old value would linger until some compaction.
@@ -22,13 +29,12 @@ export class VolumeKey {
     this.#path = path;
   }
 
-  /** `place` is the chunk's key in LevelDB, so that equal chunks differ on the disk. */
-  encrypt(place: Buffer, plain: Buffer): Buffer {
-    return createCipheriv(ALGORITHM, this.#load(), Buffer.concat([place], TWEAK_BYTES)).update(plain);
+  encrypt(chunk: number, plain: Buffer): Buffer {
+    return createCipheriv(ALGORITHM, this.#load(), tweakOf(chunk)).update(plain);
   }
 
-  decrypt(place: Buffer, sealed: Buffer): Buffer {
-    return createDecipheriv(ALGORITHM, this.#load(), Buffer.concat([place], TWEAK_BYTES)).update(sealed);
+  decrypt(chunk: number, sealed: Buffer): Buffer {
+    return createDecipheriv(ALGORITHM, this.#load(), tweakOf(chunk)).update(sealed);
   }
 
   /** Writes a new key over the old one, if there is one. */

@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type Logger, pino } from "pino";
 import { messageOf } from "../../core/spindle-error.js";
 import { type Server, startServer } from "../../server/start.js";
@@ -32,10 +33,19 @@ function banner({ url, httpUrl, data }: Server): string {
   return `Spindle is ready.\n\n  iSCSI      ${url}\n  Dashboard  ${httpUrl}/\n  Data       ${data}\n\nTry it:\n\n  ${command}\n\n`;
 }
 
+/** These apply to a whole process, so a server that is started as a library does without them. */
+function tuneGarbageCollector(): void {
+  // After a burst of large commands V8 would put what all commands allocate straight into the old generation.
+  setFlagsFromString("--no-allocation-site-pretenuring");
+  // Buffers count against the old generation's limit. With a heap as small as ours, they would reach it all the time.
+  setFlagsFromString("--heap-growing-percent=400");
+}
+
 export async function serve({ logLevel, iscsi = ["127.0.0.1:3260"], ...flags }: ServeFlags): Promise<void> {
   // Listening from the start: a signal that comes while the data is being opened must not cut that short.
   // The listeners stay, since npm passes on a Ctrl-C that the terminal has sent us already.
   const signalled = new Promise<string>((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
+  tuneGarbageCollector();
   const logger = await createLogger(logLevel);
   const server = await startServer({ ...flags, iscsi, logger });
   process.stdout.write(banner(server));

@@ -1,4 +1,5 @@
 import { crc32c } from "@node-rs/crc32";
+import { allocate, copyOf } from "../slab.js";
 import { EMPTY, paddingOf } from "../wire/layout.js";
 import { basicHeader, HEADER_BYTES, type Pdu } from "./pdu.js";
 
@@ -37,6 +38,11 @@ export function frame(header: Buffer, data: Buffer, digests: Digests, ahs: Buffe
   return pieces;
 }
 
+/** A PDU that no longer depends on the chunks that it came in. */
+export function copyPdu({ opcode, header, ahs, data, intact }: Pdu): Pdu {
+  return { opcode, header: copyOf(header), ahs: copyOf(ahs), data: copyOf(data), intact };
+}
+
 /** Cuts a byte stream into PDUs. A part that lies within one chunk is a view; one that spans chunks is copied once. */
 export class PduReader {
   /** May be changed between two PDUs. */
@@ -60,6 +66,14 @@ export class PduReader {
 
   push(chunk: Buffer): void {
     if (chunk.length > 0) this.#chunks.push(chunk);
+  }
+
+  /** Lets go of the chunk that was pushed last, so that its owner may fill it again. */
+  copyUnread(): void {
+    this.#header &&= copyOf(this.#header);
+    this.#ahs &&= copyOf(this.#ahs);
+    const last = this.#chunks.pop();
+    if (last) this.#chunks.push(copyOf(last));
   }
 
   /** The next whole PDU, if it has arrived. */
@@ -107,7 +121,7 @@ export class PduReader {
       this.#offset = end === chunk.length ? 0 : end;
       if (end === chunk.length) this.#chunks.shift();
       if (end - start === length) return chunk.subarray(start, end);
-      this.#spanning ??= Buffer.allocUnsafe(length);
+      this.#spanning ??= allocate(length);
       this.#filled += chunk.copy(this.#spanning, this.#filled, start, end);
       if (this.#filled < length) continue;
       const whole = this.#spanning;

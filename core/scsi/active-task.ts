@@ -1,3 +1,4 @@
+import type { Link } from "../list.js";
 import { EMPTY } from "../wire/layout.js";
 import type { Tally } from "./counters.js";
 import type { Abortable } from "./disk.js";
@@ -17,6 +18,8 @@ export class ActiveTask implements Abortable {
   writes = false;
   /** Set by a handler that moves blocks: the counters that the command goes into. */
   tally: Tally | undefined;
+  /** Its place in the task set, while it has one. */
+  link: Link<ActiveTask> | undefined;
   #ended = false;
   #onEnd: (() => void) | undefined;
 

@@ -103,7 +103,8 @@ export class BlockAccess {
   async change(range: BlockRange, work: (medium: Medium) => Promise<Outcome | undefined>): Promise<Outcome> {
     const failure = await this.#unit.disk.change(this.#task, range, work);
     if (failure) return failure;
-    await this.#unit.writeThrough(this.#cdb.fua);
+    const flushed = this.#unit.writeThrough(this.#cdb.fua);
+    if (flushed) await flushed;
     return good;
   }
 
@@ -116,7 +117,8 @@ export class BlockAccess {
       counters.write.errors++;
       return failure;
     }
-    await medium.write(lba, data, protection ?? this.protection.generate(lba, data));
+    const flushFollows = this.#unit.writesThrough(this.#cdb.fua);
+    await medium.write(lba, data, protection ?? this.protection.generate(lba, data), flushFollows);
     counters.write.bytes += data.length;
     return undefined;
   }

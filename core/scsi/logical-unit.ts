@@ -150,9 +150,14 @@ export class LogicalUnit implements Unit {
     await this.#settle();
   }
 
-  /** What every write ends with: it returns a promise if the write must be durable before GOOD. */
+  /** Whether a write must be durable before GOOD. */
+  writesThrough(fua: boolean | undefined): boolean {
+    return fua || !this.modes.current(cachingPage).wce;
+  }
+
+  /** What every write ends with. It returns a promise if it has to flush. */
   writeThrough(fua: boolean | undefined): Promise<void> | undefined {
-    return fua || !this.modes.current(cachingPage).wce ? this.disk.flush() : undefined;
+    return this.writesThrough(fua) ? this.disk.flush() : undefined;
   }
 
   /** The caller holds the turnstile. */

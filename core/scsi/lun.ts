@@ -1,4 +1,4 @@
-import { bits, type Field, Layout, uint } from "../wire/layout.js";
+import { bits, type Field, uint } from "../wire/layout.js";
 
 export const MAX_LUN = 0x3fff;
 /** Stands for an address that no unit can have. */
@@ -6,23 +6,21 @@ export const NO_LUN = -1;
 
 const PERIPHERAL = 0;
 const FLAT = 1;
+const LUN_BYTES = 8;
 
-/** SAM-5 §4.7: a single-level LUN. */
-const address = new Layout(8, { method: bits(0, 7, 2), number: bits(0, 5, 14), lowerLevels: uint(2, 6) });
-
-/** An eight-byte LUN. Some initiators spill numbers past 255 into the peripheral form's bus field; we take those too. */
+/** A single-level LUN (SAM-5 §4.7). Some initiators spill numbers past 255 into the peripheral form's bus field. */
 export function lunField(offset: number): Field<number> {
+  const [method, number, lowerLevels] = [bits(offset, 7, 2), bits(offset, 5, 14), uint(offset + 2, 6)];
   return {
     offset,
-    length: address.size,
-    get(buffer: Buffer): number {
-      const { method, number, lowerLevels } = address.decode(buffer.subarray(offset));
-      return method <= FLAT && lowerLevels === 0 ? number : NO_LUN;
-    },
+    length: LUN_BYTES,
+    get: (buffer) => (method.get(buffer) <= FLAT && lowerLevels.get(buffer) === 0 ? number.get(buffer) : NO_LUN),
     set(buffer: Buffer, lun: number): void {
-      if (lun === NO_LUN) this.cover(buffer);
-      else address.encode({ method: lun > 0xff ? FLAT : PERIPHERAL, number: lun }).copy(buffer, offset);
+      buffer.fill(lun === NO_LUN ? 0xff : 0, offset, offset + LUN_BYTES);
+      if (lun === NO_LUN) return;
+      method.set(buffer, lun > 0xff ? FLAT : PERIPHERAL);
+      number.set(buffer, lun);
     },
-    cover: (mask) => void mask.fill(0xff, offset, offset + address.size),
+    cover: (mask) => void mask.fill(0xff, offset, offset + LUN_BYTES),
   };
 }

@@ -34,8 +34,8 @@ export interface Medium {
   /** A power of two. Space is mapped, and calls conflict, in units of this many blocks. */
   readonly blocksPerPhysicalBlock: number;
   read(range: BlockRange): Promise<StoredBlocks>;
-  /** Stores all the blocks and their protection information, or nothing. */
-  write(lba: number, data: Buffer, protection?: Buffer): Promise<void>;
+  /** Stores all the blocks and their protection information, or nothing. `flushFollows` is only a hint. */
+  write(lba: number, data: Buffer, protection?: Buffer, flushFollows?: boolean): Promise<void>;
   /** Makes blocks read as zeros and frees their space. Costs what is stored in the range, not its size. */
   unmap(range: BlockRange, progress?: Progress): Promise<void>;
   /** Makes blocks unreadable until they are written again. */

@@ -1,3 +1,5 @@
+import { removeFrom } from "../list.js";
+
 export interface Claim {
   readonly start: number;
   readonly end: number;
@@ -34,8 +36,7 @@ export class RangeLock {
   }
 
   #release(claim: Claim): void {
-    const position = this.#claims.indexOf(claim);
-    this.#claims.splice(position, 1);
+    const position = removeFrom(this.#claims, claim);
     if (this.#waiting === 0) return;
     for (const newer of this.#claims.slice(position)) {
       if (!conflict(claim, newer) || --newer.blockers > 0) continue;

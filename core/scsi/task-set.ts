@@ -1,11 +1,12 @@
+import { List } from "../list.js";
 import type { ActiveTask } from "./active-task.js";
 import type { Stopwatch } from "./counters.js";
 import type { Nexus } from "./nexus.js";
 
 /** The one task set that all nexuses of a unit share (TST 000b), and the order in which its tasks may run (SAM-5 §8). */
 export class TaskSet {
-  readonly #tasks = new Set<ActiveTask>();
-  readonly #depths = new Map<Nexus, number>();
+  readonly #tasks = new List<ActiveTask>();
+  readonly #depths = new WeakMap<Nexus, number>();
   /** Tasks whose turn has not come. */
   readonly #dormant = new Map<ActiveTask, () => void>();
   /** Tasks that are done, but whose status an ACA condition holds back. */
@@ -41,14 +42,14 @@ export class TaskSet {
   }
 
   select(test: (active: ActiveTask) => boolean): ActiveTask[] {
-    return [...this.#tasks].filter(test);
+    return this.#tasks.filter(test);
   }
 
   /** Returns a promise if the task must wait for its turn. It also resolves if the task is removed first. */
   add(active: ActiveTask): Promise<void> | undefined {
     const { attribute } = active.task;
     const free = attribute === "simple" ? this.#barriers === 0 : attribute !== "ordered" || this.#tasks.size === 0;
-    this.#tasks.add(active);
+    active.link = this.#tasks.add(active);
     this.#idle.stop();
     this.#depths.set(active.nexus, this.depth(active.nexus) + 1);
     if (attribute !== "simple") this.#barriers++;
@@ -59,17 +60,18 @@ export class TaskSet {
 
   /** Returns a promise if an ACA condition keeps the task from completing now. */
   unblocked(active: ActiveTask): Promise<void> | undefined {
-    if (!this.#faulted || active.task.attribute === "aca" || !this.#tasks.has(active)) return undefined;
+    if (!this.#faulted || active.task.attribute === "aca" || !active.link) return undefined;
     return new Promise((resolve) => this.#blocked.set(active, resolve));
   }
 
   remove(active: ActiveTask): void {
-    if (!this.#tasks.delete(active)) return;
+    if (!active.link) return;
+    this.#tasks.remove(active.link);
+    active.link = undefined;
     if (this.#tasks.size === 0) this.#idle.start();
-    const depth = this.depth(active.nexus) - 1;
-    if (depth > 0) this.#depths.set(active.nexus, depth);
-    else this.#depths.delete(active.nexus);
+    this.#depths.set(active.nexus, this.depth(active.nexus) - 1);
     if (active.task.attribute !== "simple") this.#barriers--;
+    if (this.#dormant.size + this.#blocked.size === 0) return;
     for (const waiting of [this.#dormant, this.#blocked]) {
       waiting.get(active)?.();
       waiting.delete(active);
@@ -81,7 +83,7 @@ export class TaskSet {
     if (this.#dormant.size === 0 || this.#faulted) return;
     if (this.select(({ task }) => task.attribute === "head-of-queue").length > 0) return;
     let oldest = true;
-    for (const active of this.#tasks) {
+    for (const active of this.select(() => true)) {
       const ordered = active.task.attribute === "ordered";
       if (oldest || !ordered) {
         this.#dormant.get(active)?.();

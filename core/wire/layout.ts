@@ -29,6 +29,15 @@ function wholeBytes<T>(offset: number, length: number, get: Field<T>["get"], set
 
 /** An unsigned integer of up to six bytes. */
 export function uint(offset: number, length: number): Field<number> {
+  // Most fields on the way of a command have this size, and Node's general routine is slow to find that out.
+  if (length === 4) {
+    return wholeBytes(
+      offset,
+      length,
+      (buffer) => buffer.readUInt32BE(offset),
+      (buffer, value) => void buffer.writeUInt32BE(value, offset),
+    );
+  }
   return wholeBytes(
     offset,
     length,
@@ -115,7 +124,7 @@ export class Layout<F extends Fields> {
   readonly fields: F;
   /** One for every bit that belongs to a field; the rest are reserved. */
   readonly mask: Buffer;
-  readonly #entries: readonly (readonly [string, Field<unknown>])[];
+  readonly #entries: readonly { readonly name: string; readonly field: Field<unknown> }[];
   readonly #lengths: readonly Field<unknown>[];
   readonly #template: Buffer;
 
@@ -123,7 +132,7 @@ export class Layout<F extends Fields> {
   constructor(size: number, fields: F, constants: Partial<Values<F>> = {}, base: Buffer = EMPTY) {
     this.size = size;
     this.fields = fields;
-    this.#entries = Object.entries(fields);
+    this.#entries = Object.entries(fields).map(([name, field]) => ({ name, field }));
     this.#lengths = Object.values(fields).filter((field) => field.countsFrom !== undefined);
     this.mask = Buffer.alloc(size);
     for (const field of Object.values(fields)) field.cover(this.mask);
@@ -134,13 +143,13 @@ export class Layout<F extends Fields> {
   /** The caller has checked that `buffer` holds at least `size` bytes. */
   decode(buffer: Buffer): Values<F> {
     const values: Record<string, unknown> = {};
-    for (const [name, field] of this.#entries) values[name] = field.get(buffer);
+    for (const { name, field } of this.#entries) values[name] = field.get(buffer);
     return values as Values<F>;
   }
 
   /** Builds the structure followed by `tail`. Fields left out are zero. */
-  encode(values: Partial<Values<F>>, tail: readonly Buffer[] = []): Buffer {
-    const buffer = Buffer.concat([this.#template, ...tail]);
+  encode(values: Partial<Values<F>>, tail?: readonly Buffer[]): Buffer {
+    const buffer = tail ? Buffer.concat([this.#template, ...tail]) : Buffer.from(this.#template);
     for (const field of this.#lengths) field.set(buffer, buffer.length - (field.countsFrom ?? 0));
     this.update(buffer, values);
     return buffer;

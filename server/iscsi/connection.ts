@@ -1,13 +1,16 @@
 import { randomInt } from "node:crypto";
 import type { Socket } from "node:net";
 import type { Logger } from "pino";
-import { type Digests, FramingError, frame, PduReader } from "../../core/iscsi/framing.js";
+import { copyPdu, type Digests, FramingError, frame, PduReader } from "../../core/iscsi/framing.js";
 import { CAPABILITIES, DEFAULTS, digestsOf, type Parameters } from "../../core/iscsi/keys.js";
 import { basicHeader, NO_TAG, numbering, Opcode, type Pdu, reject } from "../../core/iscsi/pdu.js";
 import { advance } from "../../core/iscsi/serial.js";
 import { EMPTY } from "../../core/wire/layout.js";
 import { formatAddress } from "../address.js";
+import { borrowReads } from "./borrowed-reads.js";
 import { LINGER_SECONDS, MAX_UNSENT_BYTES, MAX_UNSENT_REPLIES, STALL_SECONDS } from "./limits.js";
+import { Outbox } from "./outbox.js";
+import { Poller } from "./poller.js";
 import type { Portal } from "./portal.js";
 
 /** Whoever a connection works for: first its login, then its session. */
@@ -41,18 +44,23 @@ export class Connection {
   silentSeconds = 0;
   readonly #socket: Socket;
   readonly #reader = new PduReader(CAPABILITIES.MaxRecvDataSegmentLength);
-  #outbox: Buffer[] = [];
-  #whenSent: (() => void)[] = [];
-  #outboxReplies = 0;
-  #unsentReplies = 0;
+  readonly #outbox: Outbox;
+  readonly #poller = new Poller();
+  #begun = false;
   #unreadSeconds = 0;
   #lingerSeconds = 0;
   #held = false;
   #open = true;
   #transferTag = 0;
 
-  constructor(socket: Socket, portal: Portal, log: Logger) {
+  constructor(accepted: Socket, portal: Portal, log: Logger) {
+    const socket = borrowReads(accepted, (chunk) => this.#take(chunk));
     this.#socket = socket;
+    this.#outbox = new Outbox(socket, () => {
+      this.#unreadSeconds = 0;
+      this.#poller.replied();
+      if (socket.isPaused()) this.#pump();
+    });
     this.portal = portal;
     this.peer = formatAddress({ host: socket.remoteAddress ?? "unknown", port: socket.remotePort ?? 0 });
     this.localHost = socket.localAddress ?? portal.address.host;
@@ -60,18 +68,6 @@ export class Connection {
     this.gone = new Promise((resolve) => socket.once("close", () => resolve()));
     socket.setNoDelay(true);
     socket.setKeepAlive(true, KEEPALIVE_MILLISECONDS);
-    // RFC 7143 §4.2.4: only a peer that has begun to log in is owed an answer.
-    // Its first byte decides, since a client of another protocol may never send a whole PDU.
-    socket.once("data", (chunk) => {
-      if (basicHeader.fields.opcode.get(chunk) !== Opcode.loginRequest)
-        this.drop("it does not begin with an iSCSI login");
-    });
-    socket.on("data", (chunk) => {
-      if (!this.#open) return;
-      this.silentSeconds = 0;
-      this.#reader.push(chunk);
-      this.#pump();
-    });
     socket.on("error", (error) => this.log.debug({ err: error }, "socket error"));
     socket.on("close", () => this.#shut());
     socket.resume();
@@ -115,18 +111,11 @@ export class Connection {
       return;
     }
     const { statSn, expCmdSn, maxCmdSn } = numbering.fields;
-    if (status !== "none") {
-      statSn.set(header, this.statSn);
-      this.#outboxReplies++;
-      this.#unsentReplies++;
-    }
+    if (status !== "none") statSn.set(header, this.statSn);
     if (status === "numbered") this.statSn = advance(this.statSn);
     expCmdSn.set(header, this.owner.window.expCmdSn);
     maxCmdSn.set(header, this.owner.window.maxCmdSn);
-    // Everything that becomes ready in this turn of the event loop leaves in one system call.
-    if (this.#outbox.length === 0) process.nextTick(() => this.#flush());
-    this.#outbox.push(...frame(header, data, this.#reader.digests));
-    if (whenSent) this.#whenSent.push(whenSent);
+    this.#outbox.add(frame(header, data, this.#reader.digests), status !== "none", whenSent);
   }
 
   /** RFC 7143 §11.17 */
@@ -138,7 +127,7 @@ export class Connection {
   /** Sends what is queued, then closes. Input is still read, since unread input would turn the close into a reset. */
   end(): void {
     if (!this.#open) return;
-    this.#flush();
+    this.#outbox.flush();
     this.#socket.end();
     this.#socket.resume();
     this.#shut();
@@ -173,7 +162,23 @@ export class Connection {
   }
 
   get #blocked(): boolean {
-    return this.#held || this.#unsentReplies > MAX_UNSENT_REPLIES || this.#socket.writableLength > MAX_UNSENT_BYTES;
+    return (
+      this.#held || this.#outbox.unsentReplies > MAX_UNSENT_REPLIES || this.#socket.writableLength > MAX_UNSENT_BYTES
+    );
+  }
+
+  #take(chunk: Buffer): void {
+    // RFC 7143 §4.2.4: only a peer that has begun to log in is owed an answer.
+    // Its first byte decides, since a client of another protocol may never send a whole PDU.
+    if (!this.#begun && basicHeader.fields.opcode.get(chunk) !== Opcode.loginRequest)
+      this.drop("it does not begin with an iSCSI login");
+    this.#begun = true;
+    if (!this.#open) return;
+    this.silentSeconds = 0;
+    this.#poller.received();
+    this.#reader.push(chunk);
+    this.#pump();
+    this.#reader.copyUnread();
   }
 
   #pump(): void {
@@ -181,7 +186,8 @@ export class Connection {
       while (this.#open && !this.#blocked) {
         const pdu = this.#reader.next();
         if (!pdu) break;
-        this.owner?.receive(pdu);
+        // The task of a Data-Out copies what it needs at once.
+        this.owner?.receive(pdu.opcode === Opcode.dataOut ? pdu : copyPdu(pdu));
       }
     } catch (error) {
       if (error instanceof FramingError) this.drop(error.message);
@@ -189,31 +195,6 @@ export class Connection {
     }
     if (this.#open && this.#blocked) this.#socket.pause();
     else if (this.#socket.isPaused()) this.#socket.resume();
-  }
-
-  #flush(): void {
-    const pieces = this.#outbox;
-    const whenSent = this.#whenSent;
-    const replies = this.#outboxReplies;
-    const last = pieces.pop();
-    if (!last) return;
-    this.#outbox = [];
-    this.#whenSent = [];
-    this.#outboxReplies = 0;
-    const sent = (): void => {
-      this.#unsentReplies -= replies;
-      this.#unreadSeconds = 0;
-      for (const callback of whenSent) callback();
-      if (this.#socket.isPaused()) this.#pump();
-    };
-    if (!this.#socket.writable) {
-      sent();
-      return;
-    }
-    this.#socket.cork();
-    for (const piece of pieces) this.#socket.write(piece);
-    this.#socket.write(last, sent);
-    this.#socket.uncork();
   }
 
   #shut(): void {

@@ -27,6 +27,8 @@ export class IscsiTask implements Task {
    * is still on its way. `answered` and `aborted` are final.
    */
   state: "queued" | "running" | "finishing" | "answered" | "aborted" = "queued";
+  /** Whether the unit has yet to let go of it, which for an aborted task is after its end. */
+  executing = false;
   readonly #table: TaskTable;
   readonly #arrival = performance.now();
   readonly #reads: boolean;

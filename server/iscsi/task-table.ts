@@ -3,6 +3,7 @@ import type { CommandWindow } from "../../core/iscsi/command-window.js";
 import type { Parameters } from "../../core/iscsi/keys.js";
 import { dataOut, NO_TAG, nopIn, type Pdu, RejectReason, scsiCommand } from "../../core/iscsi/pdu.js";
 import { distance } from "../../core/iscsi/serial.js";
+import { removeFrom } from "../../core/list.js";
 import type { Nexus } from "../../core/scsi/nexus.js";
 import type { TargetDevice } from "../../core/scsi/target-device.js";
 import type { Completion } from "../../core/scsi/task.js";
@@ -21,9 +22,11 @@ export class TaskTable {
   readonly onAnswer: AnswerObserver;
   readonly budget = new Budget(SESSION_BUFFER_BYTES);
   readonly #window: CommandWindow;
-  readonly #tasks = new Map<number, IscsiTask>();
-  /** Tasks that the unit has not let go of, aborted ones included. */
-  readonly #executing = new Map<IscsiTask, Promise<void>>();
+  /** The window keeps this short enough to search. For why it is no Map, see `List`. */
+  readonly #tasks: IscsiTask[] = [];
+  /** How many tasks the unit has not let go of, aborted ones included. */
+  #executing = 0;
+  #whenIdle: (() => void) | undefined;
   #immediates = 0;
 
   constructor(
@@ -41,15 +44,16 @@ export class TaskTable {
   }
 
   get size(): number {
-    return this.#tasks.size;
+    return this.#tasks.length;
   }
 
   get(tag: number): IscsiTask | undefined {
-    return this.#tasks.get(tag);
+    for (const task of this.#tasks) if (task.tag === tag) return task;
+    return undefined;
   }
 
   select(test: (task: IscsiTask) => boolean): IscsiTask[] {
-    return [...this.#tasks.values()].filter(test);
+    return this.#tasks.filter(test);
   }
 
   acceptCommand(connection: Connection, pdu: Pdu): void {
@@ -58,13 +62,13 @@ export class TaskTable {
     const extras = parseAhs(pdu.ahs);
     if (!extras || command.itt === NO_TAG) {
       connection.reject(pdu, RejectReason.invalidPduField);
-    } else if (this.#tasks.has(command.itt)) {
+    } else if (this.get(command.itt)) {
       connection.reject(pdu, RejectReason.taskInProgress);
     } else if (command.immediate && this.#immediates >= MAX_IMMEDIATE_REQUESTS) {
       connection.reject(pdu, RejectReason.tooManyImmediateCommands);
     } else {
       const task = new IscsiTask(this, connection, pdu, command, extras);
-      this.#tasks.set(task.tag, task);
+      this.#tasks.push(task);
       if (task.immediate) {
         this.#immediates++;
         this.#start(task);
@@ -75,7 +79,7 @@ export class TaskTable {
   }
 
   acceptData(connection: Connection, pdu: Pdu): void {
-    const task = this.#tasks.get(dataOut.fields.itt.get(pdu.header));
+    const task = this.get(dataOut.fields.itt.get(pdu.header));
     // Data for no task is data that was on its way when the task was aborted.
     if (task?.connection === connection) task.acceptData(pdu);
     else if (task) connection.reject(pdu, RejectReason.protocolError);
@@ -86,12 +90,12 @@ export class TaskTable {
     const { state } = task;
     task.abandon();
     if (state === "running") await this.device.manage(this.nexus, task.lun, { function: "abort-task", tag: task.tag });
-    else if (state === "finishing" && !this.#executing.has(task)) this.#vacate(task);
+    else if (state === "finishing" && !task.executing) this.#vacate(task);
   }
 
   /** The task has ended; its tag is free. An answered one leaves the window now, so that its answer shows it. */
   forget(task: IscsiTask): void {
-    this.#tasks.delete(task.tag);
+    removeFrom(this.#tasks, task);
     if (task.state === "answered") this.#retire(task);
   }
 
@@ -100,7 +104,10 @@ export class TaskTable {
     for (const task of this.select(() => true)) task.abandon();
     this.device.disconnect(this.nexus);
     this.budget.lift();
-    await Promise.all(this.#executing.values());
+    if (this.#executing === 0) return;
+    await new Promise<void>((resolve) => {
+      this.#whenIdle = resolve;
+    });
   }
 
   #start(task: IscsiTask): void {
@@ -110,7 +117,8 @@ export class TaskTable {
     }
     task.state = "running";
     const letGo = (): void => {
-      this.#executing.delete(task);
+      task.executing = false;
+      if (--this.#executing === 0) this.#whenIdle?.();
       task.release();
       if (task.state === "aborted") this.#vacate(task);
     };
@@ -118,7 +126,9 @@ export class TaskTable {
       task.connection.fail(error);
       letGo();
     };
-    this.#executing.set(task, this.device.execute(task).then(letGo, failed));
+    task.executing = true;
+    this.#executing++;
+    this.device.execute(task).then(letGo, failed);
   }
 
   #retire({ immediate }: IscsiTask): void {

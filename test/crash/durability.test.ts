@@ -85,13 +85,13 @@ describe.runIf(have("strace"))("system calls", () => {
       const answer = calls.findLastIndex((call) => /^writev?\(\d+<(socket|TCP)[^>]*>, (\[\{iov_base=)?"!"/.test(call));
       const [written, unsynced, unnamed] = [new Set(), new Set(), new Set()];
       for (const call of calls.slice(0, answer)) {
-        const log = /\d+\.log/.exec(call)?.[0];
+        const log = /segments\/\d+\/\d+\.log/.exec(call)?.[0];
         if (log && call.startsWith("write")) {
           if (!written.has(log)) unnamed.add(log);
           written.add(log);
           unsynced.add(log);
         } else if (log) unsynced.delete(log);
-        else if (/^fsync\(\d+<.*leveldb>/.test(call)) unnamed.clear();
+        else if (/^fsync\(\d+<.*segments\/\d+>/.test(call)) unnamed.clear();
       }
       expect(written.size).toBe(2);
       expect({ unsynced: [...unsynced], unnamed: [...unnamed] }).toEqual({ unsynced: [], unnamed: [] });

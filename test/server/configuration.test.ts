@@ -2,7 +2,7 @@ import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { startServer } from "../../index.js";
-import { LevelMedium } from "../../storage/level-medium.js";
+import { LevelMedium } from "../../storage/blocks/level-medium.js";
 import { pattern } from "../support/bytes.js";
 import { serveProcess } from "../support/process.js";
 import { attach, http, rig, scratch } from "../support/rig.js";

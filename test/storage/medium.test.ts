@@ -1,16 +1,11 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { readFileSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
 import { Level } from "level";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { LogSync } from "../../storage/log-sync.js";
 import { Store } from "../../storage/store.js";
 import { digest, pattern } from "../support/bytes.js";
-import { attach, disk, rig, scratch } from "../support/rig.js";
-
-const filesIn = (data) => readdirSync(join(data, "leveldb")).map((name) => join(data, "leveldb", name));
-const bytesIn = (data) =>
-  filesIn(data).reduce((sum, path) => sum + (statSync(path, { throwIfNoEntry: false })?.size ?? 0), 0);
+import { attach, bytesIn, disk, levelFiles, rig, scratch } from "../support/rig.js";
 
 test.each([512, 520, 1024, 4096])(
   "with %i-byte blocks, any mix of changes matches a plain array, after reopening too",
@@ -19,7 +14,7 @@ test.each([512, 520, 1024, 4096])(
     let store = await Store.open(data, expect.unreachable);
     onTestFinished(() => store.close());
     const blocks = 96;
-    // The range straddles two allocation pages.
+    // The range straddles two pages of the index.
     const base = 2048 * store.medium({ naa: "none", blockSize }).blocksPerPhysicalBlock - 48;
     const step = fc.record({
       kind: fc.constantFrom("write", "protected", "unmap", "markBad"),
@@ -103,13 +98,12 @@ describe("damage", () => {
     const data = scratch();
     const blocks = pattern(3 * 4096);
     const first = await rig({ data });
-    await (await attach(first.url)).write(0, blocks);
+    const writer = await attach(first.url);
+    for (const chunk of [0, 1, 2]) await writer.write(8 * chunk, blocks.subarray(4096 * chunk, 4096 * (chunk + 1)));
     await first.server.close();
-    // Reopening turns the log, whose records LevelDB checks, into a table, whose blocks it does not.
-    await (await rig({ data })).server.close();
-    const table = filesIn(data).find(
-      (path) => path.endsWith(".ldb") && readFileSync(path).includes(blocks.subarray(4096, 4160)),
-    );
+    const table = levelFiles(data)
+      .map(({ path }) => path)
+      .find((path) => path.endsWith(".ldb") && readFileSync(path).includes(blocks.subarray(4096, 4160)));
     const bytes = readFileSync(table);
     bytes[locate(bytes.indexOf(blocks.subarray(4096, 4160)))] ^= 0x40;
     writeFileSync(table, bytes);
@@ -138,7 +132,7 @@ describe("damage", () => {
 });
 
 describe("a failed write", () => {
-  test("is refused with its cause, and LevelDB is reopened before the next is acknowledged", async () => {
+  test("is refused with its cause, and the next goes to a new LevelDB", async () => {
     const unit = await disk();
     await unit.write(0, pattern(4096, "before"));
     const open = vi.spyOn(Level.prototype, "open");
@@ -149,7 +143,7 @@ describe("a failed write", () => {
     expect(await unit.read(0, 16)).toEqual(Buffer.concat([pattern(4096, "before"), Buffer.alloc(4096)]));
     expect(open).not.toHaveBeenCalled();
     await unit.write(16, pattern(4096, "after"), { fua: true });
-    expect(open).toHaveBeenCalledOnce();
+    expect(open.mock.contexts.map(({ location }) => location.slice(-2))).toContain("02");
     expect(await unit.read(0, 24)).toEqual(
       Buffer.concat([pattern(4096, "before"), Buffer.alloc(4096), pattern(4096, "after")]),
     );

@@ -1,10 +1,10 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, readdirSync, rmSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pino } from "pino";
 import { onTestFinished, vi } from "vitest";
 import { connect, startServer } from "../../index.js";
-import { LevelMedium } from "../../storage/level-medium.js";
+import { LevelMedium } from "../../storage/blocks/level-medium.js";
 import { hex } from "./bytes.js";
 
 export const iqn = (name) => `iqn.2026-12.local.spindle:${name}`;
@@ -113,3 +113,21 @@ export async function pending(promise, session) {
   for (let round = 0; round < 3; round++) await session.ping();
   return !settled;
 }
+
+/** Every file of every LevelDB in a data directory. */
+export function levelFiles(data) {
+  const root = join(data, "leveldb");
+  const below = (path) => {
+    const stats = statSync(path, { throwIfNoEntry: false });
+    if (!stats?.isDirectory()) return stats ? [{ path, size: stats.size }] : [];
+    try {
+      return readdirSync(path).flatMap((name) => below(join(path, name)));
+    } catch {
+      // A segment has just been removed.
+      return [];
+    }
+  };
+  return below(root);
+}
+
+export const bytesIn = (data) => levelFiles(data).reduce((sum, { size }) => sum + size, 0);

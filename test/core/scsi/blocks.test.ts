@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { be, digest, hex, pattern } from "../../support/bytes.js";
 import { disk, pending, stall } from "../../support/rig.js";
 

@@ -1,11 +1,11 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
 import { StoreFailure } from "../../../core/scsi/medium.js";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { be, hex, pattern } from "../../support/bytes.js";
 import { loggedIn } from "../../support/raw-peer.js";
-import { attach, disk, iqn, rig, scratch } from "../../support/rig.js";
+import { attach, disk, iqn, levelFiles, rig, scratch } from "../../support/rig.js";
 import { cluster, editPage } from "../../support/scsi.js";
 
 const read = (unit, lba) => unit.ask(`28 00 ${be(lba, 4)} 00 0001 00`, 512);
@@ -14,9 +14,9 @@ const grown = async (unit) => (await unit.get("37 00 08 00000000 ffff 00")).toSt
 const ready = (unit) => expect.poll(() => unit.ask("00")).toBe("GOOD");
 const stored = (data) =>
   Buffer.concat(
-    readdirSync(join(data, "leveldb"))
-      .filter((name) => /\.(log|ldb)$/.test(name))
-      .map((name) => readFileSync(join(data, "leveldb", name))),
+    levelFiles(data)
+      .filter(({ path }) => /\.(log|ldb)$/.test(path))
+      .map(({ path }) => readFileSync(path)),
   );
 const overwrite = (unit, flags, list) => unit.ask(`48 ${flags} 0000000000 ${be(hex(list).length, 2)} 00`, hex(list));
 

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { be, hex, pattern } from "../../support/bytes.js";
 import { attach, disk, pending, rig, scratch, stall, verdict } from "../../support/rig.js";
 import { cluster, editPage } from "../../support/scsi.js";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { rig } from "../../support/rig.js";
 import { have, succeed } from "../../support/tools.js";
 

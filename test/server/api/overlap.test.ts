@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test, vi } from "vitest";
 import { Disk } from "../../../core/scsi/disk.js";
 import { LogicalUnit } from "../../../core/scsi/logical-unit.js";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { be, hex, pattern } from "../../support/bytes.js";
 import { attach, disk, rig, stall } from "../../support/rig.js";
 import { reserveOut } from "../../support/scsi.js";

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { LevelMedium } from "../../../storage/level-medium.js";
+import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { pattern } from "../../support/bytes.js";
 import { header, loggedIn, NONE, RawPeer } from "../../support/raw-peer.js";
 import { attach, iqn, pending, rig, stall } from "../../support/rig.js";
