@@ -13,6 +13,10 @@ export class List<T> {
   #first: Link<T> | undefined;
   #last: Link<T> | undefined;
 
+  get first(): T | undefined {
+    return this.#first?.value;
+  }
+
   add(value: T): Link<T> {
     const link = { value, previous: this.#last, next: undefined };
     if (this.#last) this.#last.next = link;

@@ -31,7 +31,7 @@ export class DiskSpace {
     this.#directory = directory;
     this.segmentBytes = Math.max(MIB, Math.min(LARGEST_SEGMENT_BYTES, (blocks * bsize) / SEGMENTS_PER_DISK));
     this.writeBufferBytes = Math.floor(this.segmentBytes / TABLES_PER_SEGMENT);
-    this.#reserve = this.segmentBytes + MIB;
+    this.#reserve = this.segmentBytes + 2 * this.writeBufferBytes + MIB;
   }
 
   /** Whether new data may be written. It is on the disk twice for a while: in a log and in a table. */

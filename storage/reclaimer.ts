@@ -10,7 +10,12 @@ import type { Layers } from "./layers.js";
 
 /** Small enough that neither other writes nor a shutdown wait long for one step. */
 const ERASED_REGIONS = 256;
+const RETRY_MILLISECONDS = 10_000;
 const REGION_BYTES = REGION_CHUNKS * 4096;
+
+function erasure(layer: number, region: number): Change {
+  return { layer, chunk: region * REGION_CHUNKS, count: REGION_CHUNKS, to: Mark.absent, expected: ANYTHING };
+}
 
 export interface StoreParts {
   readonly log: BlockLog;
@@ -27,6 +32,7 @@ export class Reclaimer {
   readonly #parts: StoreParts;
   readonly #onError: (error: unknown) => void;
   #running: Promise<void> = Promise.resolve();
+  #retry: NodeJS.Timeout | undefined;
   #stopped = false;
 
   constructor(parts: StoreParts, onError: (error: unknown) => void) {
@@ -36,43 +42,64 @@ export class Reclaimer {
 
   /** Resolves when all that can be freed now is gone, or the attempt has ended. */
   wake(): Promise<void> {
-    this.#running = this.#running.then(() => this.#collect()).catch(this.#onError);
+    this.#running = this.#running
+      .then(() => this.#collect())
+      .catch((error) => {
+        this.#onError(error);
+        clearTimeout(this.#retry);
+        if (!this.#stopped) this.#retry = setTimeout(() => this.wake(), RETRY_MILLISECONDS).unref();
+      });
     return this.#running;
   }
 
   async stop(): Promise<void> {
     this.#stopped = true;
+    clearTimeout(this.#retry);
     await this.#running;
   }
 
   async #collect(): Promise<void> {
     const { log, cleaner, catalog, layers } = this.#parts;
+    let freed = false;
     while (!this.#stopped) {
       const orphans = layers.orphans();
       const orphan =
         orphans.find(({ children }) => children.length === 0) ?? orphans.find(({ children }) => children.length === 1);
-      if (!orphan) return;
+      if (!orphan && !freed) return;
+      if (!orphan) {
+        freed = false;
+        await cleaner.settle();
+        continue;
+      }
       const {
         layer,
         children: [child],
       } = orphan;
       if (child === undefined) {
-        const heldData = log.index.mappedChunks(layer) > 0;
-        await this.#eachStep(layer, ERASED_REGIONS, (regions) => this.#erase(layer, regions));
+        await this.#eachStep(layer, ERASED_REGIONS, (regions) =>
+          log.commit(regions.map((region) => erasure(layer, region))),
+        );
         if (this.#stopped) return;
         await catalog.change(layers.without(layer));
-        if (heldData) await cleaner.settle();
+        freed = true;
       } else {
-        await this.#eachStep(layer, 1, ([region = 0]) => this.#merge(layer, child, region));
+        await this.#eachStep(layer, 1, ([region = 0]) => this.#mergeInTurn(layer, child, region));
         if (!this.#stopped) await catalog.change(layers.withParent(child, layers.parent(layer)));
       }
     }
   }
 
-  /** Gives `child` what it has been reading from `layer` in one region. It may be taking writes meanwhile. */
+  async #mergeInTurn(layer: number, child: number, region: number): Promise<void> {
+    await this.#parts.cleaner.admit(REGION_BYTES);
+    await this.#parts.cleaner.inTurn(() => this.#merge(layer, child, region));
+  }
+
+  /**
+   * Gives `child` what it has been reading from `layer` in one region; it may be taking writes meanwhile. The same
+   * commit takes the region from `layer`, so that a merge never needs room for all of the data twice.
+   */
   async #merge(layer: number, child: number, region: number): Promise<void> {
-    const { log, cleaner, layers } = this.#parts;
-    await cleaner.admit(REGION_BYTES);
+    const { log, layers } = this.#parts;
     await log.index.readable();
     const [theirs, ours] = [log.index.region(layer, region), log.index.region(child, region)];
     const needsHoles = layers.parent(layer) !== undefined;
@@ -86,12 +113,7 @@ export class Reclaimer {
       const chunk = region * REGION_CHUNKS + start;
       changes.push({ layer: child, chunk, count: end - start, to, expected: Mark.absent });
     }
-    await commitCopies(log, changes);
-  }
-
-  #erase(layer: number, regions: readonly number[]): Promise<void> {
-    const erasure = { layer, count: REGION_CHUNKS, to: Mark.absent, expected: ANYTHING };
-    return this.#parts.log.commit(regions.map((region) => ({ ...erasure, chunk: region * REGION_CHUNKS })));
+    await commitCopies(log, [...changes, erasure(layer, region)]);
   }
 
   async #eachStep(layer: number, size: number, work: (regions: number[]) => Promise<void>): Promise<void> {

@@ -24,6 +24,10 @@ export interface StoredVolume {
 /** Asking LevelDB for a lock that this process holds would close the file, and with it drop the first lock. */
 const openInThisProcess = new Set<string>();
 
+function flushOf(log: BlockLog): () => Promise<void> {
+  return () => log.mend().then(() => log.flush());
+}
+
 /** An open data directory. Callers change one volume or snapshot at a time. */
 export class Store {
   readonly catalog: Catalog;
@@ -46,7 +50,7 @@ export class Store {
       claimed = paths.root;
       database = await Database.open(paths.catalog);
       log = await BlockLog.open(paths.segments, database, onError);
-      return new Store(paths, database, log, await Catalog.load(database, log.flush.bind(log)), onError);
+      return new Store(paths, database, log, await Catalog.load(database, flushOf(log)), onError);
     } catch (error) {
       await log?.close();
       await database?.close();

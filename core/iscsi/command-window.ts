@@ -2,15 +2,17 @@ import { advance, distance } from "./serial.js";
 
 /**
  * A target's view of a session's CmdSN (RFC 7143 §4.2.2.1). It delivers requests in order, whichever connection
- * they came by, and opens by one for each that retires, so that no more than `size` are ever in the target.
+ * they came by, and opens by one for each that retires, so that no more than its size are ever in the target.
  */
 export class CommandWindow {
   #expCmdSn: number;
   #maxCmdSn: number;
+  #size: number;
   readonly #early = new Map<number, () => void>();
   readonly #watchers: [cmdSn: number, then: () => void][] = [];
 
   constructor(firstCmdSn: number, size: number) {
+    this.#size = size;
     this.#expCmdSn = firstCmdSn;
     this.#maxCmdSn = advance(firstCmdSn, size - 1);
   }
@@ -63,8 +65,11 @@ export class CommandWindow {
     while (this.#lacksAnyBefore(cmdSn)) this.plug(this.#expCmdSn);
   }
 
-  retire(): void {
-    this.#maxCmdSn = advance(this.#maxCmdSn);
+  /** MaxCmdSN never goes back, so the window comes down to a smaller `size` by one for each request that retires. */
+  retire(size: number = this.#size): void {
+    const next = Math.max(size, this.#size - 1);
+    this.#maxCmdSn = advance(this.#maxCmdSn, 1 + next - this.#size);
+    this.#size = next;
   }
 
   #lacksAnyBefore(cmdSn: number): boolean {

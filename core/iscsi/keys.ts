@@ -97,7 +97,7 @@ export const CAPABILITIES: Capabilities = {
   InitialR2T: false,
   ImmediateData: true,
   MaxBurstLength: 2 ** 20,
-  FirstBurstLength: 256 * 1024,
+  FirstBurstLength: 64 * 1024,
   DefaultTime2Wait: 0,
   DefaultTime2Retain: 0,
   MaxOutstandingR2T: 8,

@@ -1,6 +1,6 @@
 import { Socket, type SocketConstructorOpts } from "node:net";
 
-/** Holds the largest burst that an initiator may send unasked, several times over. */
+/** Holds several of the largest PDUs. */
 const shared = Buffer.allocUnsafeSlow(2 ** 20);
 
 interface WithHandle {

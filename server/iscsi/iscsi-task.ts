@@ -1,18 +1,20 @@
 import type { CommandExtras } from "../../core/iscsi/ahs.js";
 import { ATTRIBUTES, dataOut, type Pdu, RejectReason, r2t, type scsiCommand } from "../../core/iscsi/pdu.js";
+import { MAX_TRANSFER_BYTES } from "../../core/scsi/limits.js";
 import type { Nexus } from "../../core/scsi/nexus.js";
 import { Sense, SenseKey } from "../../core/scsi/sense.js";
 import { parseSense } from "../../core/scsi/sense-format.js";
 import { type Completion, DeliveryFailure, type Task, type TaskAttribute } from "../../core/scsi/task.js";
 import type { Decoded } from "../../core/wire/layout.js";
+import type { Borrower, Share } from "./buffer-pool.js";
 import type { Connection } from "./connection.js";
 import { DataOut } from "./data-out.js";
-import { STALL_SECONDS } from "./limits.js";
+import { STALL_SECONDS, UNPOOLED_BYTES } from "./limits.js";
 import { sendScsiReply } from "./scsi-reply.js";
 import type { TaskTable } from "./task-table.js";
 
 /** One SCSI command on a session, from its first PDU to its last. */
-export class IscsiTask implements Task {
+export class IscsiTask implements Task, Borrower {
   readonly nexus: Nexus;
   readonly lun: number;
   readonly tag: number;
@@ -37,6 +39,7 @@ export class IscsiTask implements Task {
   #wanted = 0;
   #r2tCount = 0;
   #reserved = 0;
+  #share: Share | undefined;
   /** The unit, and then the socket too, may hold the buffers that `#reserved` pays for. */
   #holders = 1;
 
@@ -77,7 +80,14 @@ export class IscsiTask implements Task {
     // The tasks that an ACA condition blocks keep their share, and only this task can help them.
     if (this.attribute === "aca") return undefined;
     this.#reserved = this.dataInSize + this.dataOutSize;
-    return this.#reserved > 0 ? this.#table.budget.take(this.#reserved) : undefined;
+    const room = this.#reserved > 0 ? this.#table.budget.take(this.#reserved) : undefined;
+    if (this.#reserved <= UNPOOLED_BYTES) return room;
+    return room ? room.then(() => this.#borrow()) : this.#borrow();
+  }
+
+  overdue(): void {
+    const waitsForPeer = this.state === "answered" || this.#dataOut?.expecting;
+    if (waitsForPeer) this.connection.drop("the peer has stalled, and others need its memory");
   }
 
   receive(length: number): Promise<Buffer> {
@@ -90,6 +100,7 @@ export class IscsiTask implements Task {
     this.state = "finishing";
     this.#completion = completion;
     this.#dataOut?.stop();
+    this.#stopWaiting();
     this.#answerIfDue();
   }
 
@@ -101,6 +112,7 @@ export class IscsiTask implements Task {
     if (sense?.key === SenseKey.unitAttention) this.#table.device.raiseAttention(this.nexus, this.lun, sense);
     this.#completion = undefined;
     this.#dataOut?.stop();
+    this.#stopWaiting();
     this.#table.forget(this);
   }
 
@@ -109,6 +121,7 @@ export class IscsiTask implements Task {
     if (--this.#holders > 0 || this.#reserved === 0) return;
     this.#table.budget.give(this.#reserved);
     this.#reserved = 0;
+    if (this.#share) this.#table.commons.buffers.give(this.#share);
   }
 
   acceptData(pdu: Pdu): void {
@@ -120,6 +133,17 @@ export class IscsiTask implements Task {
     if (this.#dataOut?.expecting && ++this.#dataOut.waitedSeconds > STALL_SECONDS) {
       this.connection.drop("the peer stalled within a write");
     }
+  }
+
+  #borrow(): Promise<void> | undefined {
+    if (this.state !== "running") return undefined;
+    // The initiator may expect more than any command can move.
+    this.#share = this.#table.commons.buffers.take(Math.min(this.#reserved, 2 * MAX_TRANSFER_BYTES), this);
+    return this.#share.granted;
+  }
+
+  #stopWaiting(): void {
+    if (this.#share?.grant) this.#table.commons.buffers.give(this.#share);
   }
 
   #answerIfDue(): void {

@@ -7,6 +7,7 @@ import { Sense } from "../../core/scsi/sense.js";
 import type { Target } from "../topology/target.js";
 import type { TargetObserver } from "../topology/targets.js";
 import type { Topology } from "../topology/topology.js";
+import { Commons } from "./commons.js";
 import type { PingSettings } from "./path.js";
 import type { Portal } from "./portal.js";
 import { type Admission, Session } from "./session.js";
@@ -22,6 +23,7 @@ function nexusKey({ initiatorName, isid, target, groupTag }: Admission): string 
 export class SessionRegistry implements TargetObserver {
   readonly topology: Topology;
   readonly ping: PingSettings;
+  readonly commons = new Commons();
   readonly #log: Logger;
   readonly #sessions = new Map<number, Session>();
   readonly #byNexus = new Map<string, Session>();

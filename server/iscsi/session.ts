@@ -12,7 +12,6 @@ import { Meter } from "../metrics/meter.js";
 import type { Target } from "../topology/target.js";
 import type { Connection } from "./connection.js";
 import { sendTargets } from "./discovery.js";
-import { COMMAND_WINDOW } from "./limits.js";
 import { Path } from "./path.js";
 import { senseSegmentOf } from "./scsi-reply.js";
 import type { SessionRegistry } from "./session-registry.js";
@@ -55,7 +54,7 @@ export class Session {
     this.initiatorName = initiatorName;
     this.target = target;
     this.account = admission.account;
-    this.window = new CommandWindow(admission.firstCmdSn, COMMAND_WINDOW);
+    this.window = new CommandWindow(admission.firstCmdSn, registry.commons.windowFor(0));
     this.#log = log.child({ initiator: initiatorName, target: target?.name, tsih });
     if (!target) return;
     const nexus = target.device.connect(initiatorName, initiatorPortName(initiatorName, isid), target.port(groupTag));
@@ -64,6 +63,7 @@ export class Session {
       nexus,
       parameters,
       this.window,
+      registry.commons,
       (lun, completion, bytes, milliseconds) => {
         this.meter.record(completion, bytes, milliseconds);
         target.volumes.get(lun)?.meter.record(completion, bytes, milliseconds);

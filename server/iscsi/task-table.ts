@@ -8,6 +8,7 @@ import type { Nexus } from "../../core/scsi/nexus.js";
 import type { TargetDevice } from "../../core/scsi/target-device.js";
 import type { Completion } from "../../core/scsi/task.js";
 import { Budget } from "./budget.js";
+import type { Commons } from "./commons.js";
 import type { Connection } from "./connection.js";
 import { IscsiTask } from "./iscsi-task.js";
 import { MAX_IMMEDIATE_REQUESTS, SESSION_BUFFER_BYTES } from "./limits.js";
@@ -20,6 +21,7 @@ export class TaskTable {
   readonly nexus: Nexus;
   readonly parameters: Parameters;
   readonly onAnswer: AnswerObserver;
+  readonly commons: Commons;
   readonly budget = new Budget(SESSION_BUFFER_BYTES);
   readonly #window: CommandWindow;
   /** The window keeps this short enough to search. For why it is no Map, see `List`. */
@@ -34,8 +36,11 @@ export class TaskTable {
     nexus: Nexus,
     parameters: Parameters,
     window: CommandWindow,
+    commons: Commons,
     onAnswer: AnswerObserver,
   ) {
+    this.commons = commons;
+    commons.sessions++;
     this.onAnswer = onAnswer;
     this.device = device;
     this.nexus = nexus;
@@ -68,7 +73,7 @@ export class TaskTable {
       connection.reject(pdu, RejectReason.tooManyImmediateCommands);
     } else {
       const task = new IscsiTask(this, connection, pdu, command, extras);
-      this.#tasks.push(task);
+      if (this.#tasks.push(task) === 1) this.commons.busySessions++;
       if (task.immediate) {
         this.#immediates++;
         this.#start(task);
@@ -96,6 +101,7 @@ export class TaskTable {
   /** The task has ended; its tag is free. An answered one leaves the window now, so that its answer shows it. */
   forget(task: IscsiTask): void {
     removeFrom(this.#tasks, task);
+    if (this.#tasks.length === 0) this.commons.busySessions--;
     if (task.state === "answered") this.#retire(task);
   }
 
@@ -103,6 +109,7 @@ export class TaskTable {
   async close(): Promise<void> {
     for (const task of this.select(() => true)) task.abandon();
     this.device.disconnect(this.nexus);
+    this.commons.sessions--;
     this.budget.lift();
     if (this.#executing === 0) return;
     await new Promise<void>((resolve) => {
@@ -133,7 +140,7 @@ export class TaskTable {
 
   #retire({ immediate }: IscsiTask): void {
     if (immediate) this.#immediates--;
-    else this.#window.retire();
+    else this.#window.retire(this.commons.windowFor(this.#tasks.length + 1));
   }
 
   /** An aborted task has no answer to carry the news that a closed window is open again. */

@@ -26,8 +26,6 @@ export class BlockLog {
   readonly index: ChunkIndex;
   readonly segments: Segments;
   readonly space: DiskSpace;
-  /** Counts the chunks that have been written. */
-  writes = 0;
   readonly #database: Database;
   readonly #onError: (error: unknown) => void;
   readonly #appending = new Turnstile();
@@ -42,6 +40,7 @@ export class BlockLog {
   /** The id of the active segment or, while there is none, of the next. */
   #tail: number;
   #savedTail: number;
+  #refused = false;
   #saving = false;
   #closed = false;
 
@@ -80,7 +79,15 @@ export class BlockLog {
 
   /** Atomic. Once it resolves, the index shows the changes, and they survive the death of the process. */
   commit(requests: readonly Request[]): Promise<void> {
-    return this.#queue.commit(requests);
+    return requests.length === 0 ? this.mend() : this.#queue.commit(requests);
+  }
+
+  /**
+   * A batch that was refused may be in its segment all the same. Nothing may build on its absence until a checkpoint
+   * has put it beyond the reach of a replay. Every commit sees to that.
+   */
+  async mend(): Promise<void> {
+    if (this.#refused) await this.#appending.run(() => this.#passRefused());
   }
 
   /** Makes every commit that has resolved survive a power loss. */
@@ -126,7 +133,7 @@ export class BlockLog {
       this.#savedTail = tail;
       for (const segment of dead) {
         this.#unsealed.delete(segment);
-        await this.segments.remove(segment);
+        this.segments.remove(segment).catch(this.#onError);
       }
     });
   }
@@ -156,6 +163,7 @@ export class BlockLog {
     // A change to the catalog that was refused, such as a deletion, must not turn up after a write that relied on that.
     const mended = this.#database.mended();
     if (mended) await mended;
+    if (this.#refused) await this.#passRefused();
     if (this.index.unsavedShare >= 1) await this.checkpoint();
     if (!this.#activeUsable) await this.#startSegment();
     const segment = this.#active;
@@ -164,15 +172,15 @@ export class BlockLog {
     const batch = place(requests, segment.id, this.#nextRecord);
     // That saves a second trip to the thread pool, but would make the writes that need no sync wait for one.
     const sync = requests.every(({ durable }) => durable);
-    await writer.append(this.#nextRecord, batch, sync);
     try {
+      await writer.append(this.#nextRecord, batch, sync);
       const reopened = this.index.readable();
       if (reopened) await reopened;
       this.#apply(segment, batch.changes);
       this.#nextRecord += Math.max(1, batch.records.length);
     } catch (error) {
-      // Its record numbers are taken, and the index knows nothing of them.
       writer.failed = true;
+      this.#refused = true;
       throw error;
     }
     for (const request of requests) this.#activeBytes += bytesOf(request);
@@ -184,13 +192,18 @@ export class BlockLog {
     }
   }
 
+  async #passRefused(): Promise<void> {
+    this.#retire();
+    await this.checkpoint();
+    this.#refused = false;
+  }
+
   #apply(segment: Segment, changes: readonly Change[]): void {
     this.index.apply(changes, this.segments.account);
     for (const { to, count } of changes) {
       if (!isAddress(to)) continue;
       segment.chunks += count;
       this.segments.chunks += count;
-      this.writes += count;
     }
   }
 

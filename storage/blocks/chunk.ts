@@ -2,6 +2,7 @@ import { crc32c } from "@node-rs/crc32";
 import { PROTECTION_BYTES } from "../../core/scsi/medium.js";
 import { SEAL_BYTES } from "../seal.js";
 import type { VolumeKey } from "../volume-key.js";
+import { RECORD_CHUNKS } from "./address.js";
 
 /** A mask has a bit for each block of a chunk, the first block in bit 0. */
 const MAX_BLOCKS = 8;
@@ -24,9 +25,15 @@ export interface Chunk {
 /** `count` values of a record from `slot` on, for one who does not know their format. Nothing if it is damaged. */
 export function splitRecord(record: Buffer | undefined, slot: number, count: number): Buffer | undefined {
   if (!record || record.length < MASKS_BACK) return undefined;
-  const size = record.readUInt16BE(record.length - LENGTH_BACK);
-  const sound = size > MASKS_BACK && record.length % size === 0 && (slot + count) * size <= record.length;
-  return sound ? record.subarray(slot * size, (slot + count) * size) : undefined;
+  const states = (size: number, end: number): boolean => record.readUInt16BE(end - LENGTH_BACK) === size;
+  const sizes = Array.from({ length: RECORD_CHUNKS }, (_, index) => record.length / (index + 1)).filter(
+    (size) => Number.isInteger(size) && size > MASKS_BACK,
+  );
+  // Only the last value's end is certain. If that value is damaged, the first still speaks for the others.
+  const size = sizes.find((each) => states(each, record.length)) ?? sizes.find((each) => states(each, each));
+  return size && (slot + count) * size <= record.length
+    ? record.subarray(slot * size, (slot + count) * size)
+    : undefined;
 }
 
 /** The seal starts from the chunk's number: a value found in the wrong place is as bad as a damaged one. */

@@ -11,7 +11,7 @@ import type { Segment } from "./segment.js";
 const CHUNK_BYTES = 4200;
 /**
  * How many chunks the segments may hold for each live one. The more, the less of a segment has to be copied before it
- * can go. Cleaning starts at `busy`, writes wait for it at `most`, and a quiet store goes down to `settled`.
+ * can go. Cleaning starts at `busy`, writes keep to its pace beyond `most`, and a quiet store goes down to `settled`.
  */
 const Ratio = { settled: 1.25, busy: 2.5, most: 3 } as const;
 /** What they may hold besides. */
@@ -22,6 +22,7 @@ const QUIET_SECONDS = 10;
 const QUIET_CHUNKS = 256;
 /** Every start begins a segment. Beyond this many that are mostly empty, they are gathered. */
 const SMALL_SEGMENTS = 16;
+const RETRY_STUCK_SECONDS = 600;
 const STEP_RECORDS = 256;
 
 function garbageOf({ chunks, live }: Segment): number {
@@ -30,6 +31,8 @@ function garbageOf({ chunks, live }: Segment): number {
 
 /** Frees the space of overwritten and unmapped chunks, by copying what is still live out of a segment. */
 export class Cleaner {
+  /** The chunks that users have read and written in this second. */
+  traffic = 0;
   readonly #log: BlockLog;
   readonly #onError: (error: unknown) => void;
   readonly #turnstile = new Turnstile();
@@ -38,8 +41,9 @@ export class Cleaner {
   readonly #stuck = new Set<Segment>();
   #step: Promise<boolean> | undefined;
   #background = false;
-  #traffic = 0;
-  #copied = 0;
+  /** What has been let in beyond the `most` ratio since a segment was last freed. */
+  #overdraft = 0;
+  #seconds = 0;
   #quietSeconds = 0;
   #stopped = false;
 
@@ -51,7 +55,14 @@ export class Cleaner {
   /** Returns a promise if new data must wait for space to be freed. That rejects if the disk stays full. */
   admit(bytes: number): Promise<void> | undefined {
     if (this.#exceeds("busy")) this.#inBackground(() => this.#cleanWhile(() => this.#exceeds("busy")));
-    return this.#exceeds("most") || !this.#log.space.admits(bytes) ? this.#makeRoom(bytes) : undefined;
+    this.#overdraft = this.#exceeds("most") ? this.#overdraft + bytes : 0;
+    const { space } = this.#log;
+    return this.#overdraft > space.segmentBytes / 2 || !space.admits(bytes) ? this.#makeRoom(bytes) : undefined;
+  }
+
+  /** For other copying, which a purge must not overtake. */
+  inTurn(work: () => Promise<void>): Promise<void> {
+    return this.#turnstile.run(work);
   }
 
   /** Frees all that is worth the copying, unless `interrupted` says to stop. It does not chase later writes. */
@@ -63,17 +74,20 @@ export class Cleaner {
     for (const segment of small.length > SMALL_SEGMENTS ? small : []) {
       if (!interrupted()) await this.#turnstile.run(() => this.#clean(segment));
     }
+    await segments.removed();
   }
 
   /** Removes every chunk that was written to a layer and that it no longer has. */
   async purge(layer: number): Promise<void> {
-    await this.#log.rotate();
-    for (const segment of this.#log.segments.all()) {
+    const { segments } = this.#log;
+    const all = await this.#turnstile.run(() => this.#log.rotate().then(() => segments.all()));
+    for (const segment of all) {
       await this.#turnstile.run(async () => {
         if (!(await this.#holdsGarbageOf(segment, layer)) || (await this.#clean(segment))) return;
         throw new StoreFailure("write", `segment ${segment.id} cannot be emptied`);
       });
     }
+    await segments.removed();
   }
 
   async stop(): Promise<void> {
@@ -104,9 +118,11 @@ export class Cleaner {
   }
 
   #tick(): void {
-    const traffic = this.#log.writes + this.#log.segments.reads - this.#copied;
-    this.#quietSeconds = traffic - this.#traffic < QUIET_CHUNKS ? this.#quietSeconds + 1 : 0;
-    this.#traffic = traffic;
+    this.#quietSeconds = this.traffic < QUIET_CHUNKS ? this.#quietSeconds + 1 : 0;
+    this.traffic = 0;
+    // The cause may have passed.
+    const retry = ++this.#seconds % RETRY_STUCK_SECONDS === 0;
+    for (const segment of this.#stuck) if (retry || !this.#log.segments.get(segment.id)) this.#stuck.delete(segment);
     if (this.#quietSeconds === 0 || this.#quietSeconds % QUIET_SECONDS !== 0) return;
     this.#inBackground(async () => {
       await this.#log.sealRetired();
@@ -125,9 +141,14 @@ export class Cleaner {
   }
 
   async #makeRoom(bytes: number): Promise<void> {
-    await this.#cleanWhile(() => this.#exceeds("most"));
-    while (!this.#log.space.admits(bytes)) {
-      if (!(await this.#cleanBest())) throw new StoreFailure("full", "the disk of the data directory is full");
+    const { space, segments } = this.#log;
+    if (this.#overdraft > space.segmentBytes / 2) await this.#cleanBest();
+    while (!space.admits(bytes)) {
+      const gained = await this.#cleanBest();
+      await segments.removed();
+      if (gained) continue;
+      if (space.admits(bytes)) return;
+      throw new StoreFailure("full", "the disk of the data directory is full");
     }
   }
 
@@ -146,6 +167,7 @@ export class Cleaner {
       })
       .finally(() => {
         this.#step = undefined;
+        this.#overdraft = 0;
       });
     return this.#step;
   }
@@ -178,9 +200,7 @@ export class Cleaner {
       await this.#log.index.readable();
       const moves = changes.flatMap((change) => this.#liveRuns(change));
       for (let first = 0; first < moves.length && segment.live > 0; first += STEP_RECORDS) {
-        const step = moves.slice(first, first + STEP_RECORDS);
-        await commitCopies(this.#log, step);
-        for (const { count } of step) this.#copied += count;
+        await commitCopies(this.#log, moves.slice(first, first + STEP_RECORDS));
       }
       if (this.#stopped || segment.live === 0) return;
     }
@@ -191,10 +211,16 @@ export class Cleaner {
     if (segment.live === 0 || !segment.sealed) return true;
     const outdated = (change: Change): boolean =>
       change.layer === layer && isAddress(change.to) && this.#liveRuns(change)[0]?.count !== change.count;
-    for await (const manifests of segment.manifests()) {
-      const changes = manifests.flatMap((manifest) => manifest.changes ?? []);
-      await this.#log.index.readable();
-      if (changes.some(outdated)) return true;
+    try {
+      for await (const manifests of segment.manifests()) {
+        await this.#log.index.readable();
+        if (manifests.some(({ changes }) => !changes || changes.some(outdated))) return true;
+      }
+    } catch (error) {
+      // Unless it has died, and been removed, meanwhile.
+      if (this.#log.segments.get(segment.id)) throw error;
+    } finally {
+      await segment.close();
     }
     return false;
   }

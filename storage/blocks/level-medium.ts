@@ -85,6 +85,7 @@ export class LevelMedium implements Medium {
 
   async read(range: BlockRange): Promise<StoredBlocks> {
     const pieces = this.#pieces(range);
+    this.#cleaner.traffic += pieces.length;
     let data: Buffer | undefined;
     let protection: Buffer | undefined;
     let unreadable: StoredBlocks["unreadable"];
@@ -120,6 +121,7 @@ export class LevelMedium implements Medium {
       bad: 0,
     });
     const pieces = this.#pieces({ lba, blocks: data.length / this.blockSize });
+    this.#cleaner.traffic += pieces.length;
     const partial = pieces.filter(({ blocks }) => blocks < this.#format.blocks);
     const around = partial.length > 0 ? await this.#load(partial) : [];
     const requests = partial.map(
@@ -223,8 +225,8 @@ export class LevelMedium implements Medium {
   /** The chunk of each piece, where one is mapped. */
   #load(pieces: readonly Piece[]): Chunks | Promise<Chunks> {
     const { index, segments } = this.#log;
-    const reopened = index.readable();
-    if (reopened) return reopened.then(() => this.#load(pieces));
+    const wait = index.readable() ?? segments.budget.wait;
+    if (wait) return wait.then(() => this.#load(pieces));
     const chain = this.#chain();
     const format = this.#format;
     const entries = pieces.map(({ chunk }) => index.resolve(chain, chunk));

@@ -1,6 +1,7 @@
 import { readdir, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { StoreFailure } from "../../core/scsi/medium.js";
+import { Turnstile } from "../../core/turnstile.js";
 import type { DiskSpace } from "../disk-space.js";
 import { writeFailure } from "../leveldb.js";
 import { recordOf, segmentOf } from "./address.js";
@@ -21,12 +22,12 @@ export class Segments {
   /** The sums over all segments. */
   chunks = 0;
   live = 0;
-  /** Counts the records that have been read. */
-  reads = 0;
+  readonly budget = new InlineBudget();
+  #reads = 0;
   readonly #directory: string;
   readonly #space: DiskSpace;
   readonly #byId = new Map<number, Segment>();
-  readonly #budget = new InlineBudget();
+  readonly #removals = new Turnstile();
 
   constructor(directory: string, space: DiskSpace) {
     this.#directory = directory;
@@ -75,11 +76,17 @@ export class Segments {
     this.live += segment.live;
   }
 
+  /** It is gone at once, and its files in their turn. */
   remove(segment: Segment): Promise<void> {
     this.#byId.delete(segment.id);
     this.chunks -= segment.chunks;
     this.live -= segment.live;
-    return segment.remove();
+    return this.#removals.run(() => segment.remove());
+  }
+
+  /** Resolves when the space of the segments that have been removed is free. */
+  removed(): Promise<void> {
+    return this.#removals.drained();
   }
 
   readonly account = (address: number, step: number): void => {
@@ -91,22 +98,22 @@ export class Segments {
 
   /** The index has given the addresses in this same turn. Gives nothing for a record that is missing. */
   fetch(wanted: readonly Wanted[]): Records | Promise<Records> {
-    this.reads += wanted.length;
-    const start = this.#budget.start();
+    this.#reads++;
+    const start = this.budget.start();
     if (start === undefined) return this.#fetchLater(wanted);
     const records: Records = [];
     for (const part of wanted) {
       const segment = this.#byId.get(segmentOf(part.address));
       if (!segment?.open) return this.#fetchLater(wanted);
-      segment.lastRead = this.reads;
+      segment.lastRead = this.#reads;
       records.push(segment.read(part));
     }
-    this.#budget.spend(start);
+    this.budget.spend(start, wanted.length);
     return records;
   }
 
   async close(): Promise<void> {
-    await Promise.all(this.all().map((segment) => segment.release()));
+    await Promise.all([this.removed(), ...this.all().map((segment) => segment.release())]);
   }
 
   async #fetchLater(wanted: readonly Wanted[]): Promise<Records> {
@@ -114,7 +121,7 @@ export class Segments {
     const readFrom = async (id: number): Promise<void> => {
       const segment = this.#byId.get(id);
       if (!segment) throw new StoreFailure("read", `segment ${id} is missing`);
-      segment.lastRead = this.reads;
+      segment.lastRead = this.#reads;
       if (!segment.open) this.#closeOldest();
       const own = [...wanted.entries()].filter(([, { address }]) => segmentOf(address) === id);
       await segment.whenFetched([...new Set(own.map(([, { address }]) => recordOf(address)))], () => {
