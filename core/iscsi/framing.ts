@@ -17,10 +17,14 @@ export const NO_DIGESTS: Digests = { header: false, data: false };
 /** The stream can no longer be cut into PDUs. At error recovery level 0 that ends the connection. */
 export class FramingError extends Error {}
 
+function checksum(first: Buffer, second: Buffer): number {
+  return second.length > 0 ? crc32c(second, crc32c(first)) : crc32c(first);
+}
+
 /** RFC 7143 §13.1: unlike every other number, a digest travels with its low byte first. */
 function digest(first: Buffer, second: Buffer): Buffer {
   const bytes = Buffer.allocUnsafe(DIGEST_BYTES);
-  bytes.writeUInt32LE(second.length > 0 ? crc32c(second, crc32c(first)) : crc32c(first));
+  bytes.writeUInt32LE(checksum(first, second));
   return bytes;
 }
 
@@ -92,8 +96,9 @@ export class PduReader {
     if (!segment) return undefined;
     this.#header = undefined;
     this.#ahs = undefined;
-    const intact = !digested || crc32c(segment.subarray(0, padded)) === segment.readUInt32LE(padded);
     const data = segment.length === length ? segment : segment.subarray(0, length);
+    const intact =
+      !digested || crc32c(padded === length ? data : segment.subarray(0, padded)) === segment.readUInt32LE(padded);
     return { opcode: basicHeader.fields.opcode.get(header), header, ahs, data, intact };
   }
 
@@ -103,7 +108,7 @@ export class PduReader {
     const rest = this.#take(ahsBytes + (this.digests.header ? DIGEST_BYTES : 0));
     if (!rest) return undefined;
     const ahs = ahsBytes === 0 ? EMPTY : rest.subarray(0, ahsBytes);
-    if (this.digests.header && !digest(header, ahs).equals(rest.subarray(ahsBytes))) {
+    if (this.digests.header && checksum(header, ahs) !== rest.readUInt32LE(ahsBytes)) {
       throw new FramingError("wrong header digest");
     }
     const length = basicHeader.fields.dataLength.get(header);

@@ -146,6 +146,9 @@ export const dataIn = pdu(
   { ttt: NO_TAG },
 );
 
+/** §11.7.3: the last one, when it also says GOOD. */
+export const lastDataIn = pdu(Opcode.dataIn, dataIn.fields, { ttt: NO_TAG, final: true, hasStatus: true });
+
 /** §11.8 */
 export const r2t = pdu(
   Opcode.r2t,

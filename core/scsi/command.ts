@@ -159,11 +159,12 @@ export class CommandTable {
 
   find(cdb: Buffer): Command | undefined {
     const opcode = opcodeField.get(cdb);
-    return this.withOpcode(opcode).find(
-      (row) =>
-        cdb.length >= row.length &&
-        (row.serviceAction === undefined || row.serviceAction === serviceActionField(opcode).get(cdb)),
-    );
+    for (const row of this.withOpcode(opcode)) {
+      const { length, serviceAction } = row;
+      if (cdb.length < length) continue;
+      if (serviceAction === undefined || serviceAction === serviceActionField(opcode).get(cdb)) return row;
+    }
+    return undefined;
   }
 
   /** The answer to a CDB that `find` has no row for. `whole` is the table that this one is a subset of. */

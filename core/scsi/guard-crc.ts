@@ -1,7 +1,7 @@
 const POLYNOMIAL = 0x8bb7;
-const LANES = 8;
+const LANES = 16;
 
-/** Lane `n` holds the CRC of each byte followed by `n` zero bytes, so that eight bytes take one step. */
+/** Lane `n` holds the CRC of each byte followed by `n` zero bytes, so that sixteen bytes take one step. */
 const table = new Uint16Array(LANES * 256);
 for (let byte = 0; byte < 256; byte++) {
   let crc = byte << 8;
@@ -11,25 +11,33 @@ for (let byte = 0; byte < 256; byte++) {
   }
 }
 
-function lookUp(lane: number, byte: number | undefined): number {
-  return table[lane * 256 + (byte ?? 0)] ?? 0;
+export function viewOf(data: Uint8Array): DataView {
+  return new DataView(data.buffer, data.byteOffset, data.length);
 }
 
 /** The logical block guard of SBC-3 §4.22.4: CRC-16, most significant bit first, seed 0, no inversion. */
-export function guardCrc(data: Uint8Array, start = 0, end: number = data.length): number {
+export function guardCrc(data: DataView, start = 0, end: number = data.byteLength): number {
   let crc = 0;
   let at = start;
   for (; at + LANES <= end; at += LANES) {
-    crc =
-      lookUp(7, (data[at] ?? 0) ^ (crc >> 8)) ^
-      lookUp(6, (data[at + 1] ?? 0) ^ (crc & 0xff)) ^
-      lookUp(5, data[at + 2]) ^
-      lookUp(4, data[at + 3]) ^
-      lookUp(3, data[at + 4]) ^
-      lookUp(2, data[at + 5]) ^
-      lookUp(1, data[at + 6]) ^
-      lookUp(0, data[at + 7]);
+    const a = data.getInt32(at) ^ (crc << 16);
+    const b = data.getInt32(at + 4);
+    const c = data.getInt32(at + 8);
+    const d = data.getInt32(at + 12);
+    // The word that depends on the last step comes last, so that the others need not wait for it.
+    crc = ofWord(d, 0) ^ ofWord(c, 4) ^ ofWord(b, 8) ^ ofWord(a, 12);
   }
-  for (; at < end; at++) crc = ((crc << 8) & 0xffff) ^ lookUp(0, (data[at] ?? 0) ^ (crc >> 8));
+  for (; at < end; at++) crc = ((crc << 8) & 0xffff) ^ (table[data.getUint8(at) ^ (crc >> 8)] as number);
   return crc;
+}
+
+/** The CRC of four bytes followed by `zeros` zero bytes. */
+function ofWord(word: number, zeros: number): number {
+  const lane = zeros * 256;
+  return (
+    (table[lane + (word & 0xff)] as number) ^
+    (table[lane + 256 + ((word >> 8) & 0xff)] as number) ^
+    (table[lane + 512 + ((word >> 16) & 0xff)] as number) ^
+    (table[lane + 768 + (word >>> 24)] as number)
+  );
 }

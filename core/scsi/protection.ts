@@ -1,5 +1,6 @@
+import { allocate, copyOf } from "../slab.js";
 import { Layout, uint } from "../wire/layout.js";
-import { guardCrc } from "./guard-crc.js";
+import { guardCrc, viewOf } from "./guard-crc.js";
 import { type BlockRange, PROTECTION_BYTES } from "./medium.js";
 import { check, invalidCdbAt, invalidField, type Outcome } from "./outcome.js";
 import { Sense, type SenseCode, type SenseDetails, SenseKey } from "./sense.js";
@@ -54,26 +55,35 @@ export interface ProtectionFormat {
   readonly applicationTagOwned: boolean;
 }
 
+function copyEntry(from: DataView, start: number, to: DataView, at: number): void {
+  to.setInt32(at, from.getInt32(start));
+  to.setInt32(at + 4, from.getInt32(start + 4));
+}
+
 /** Takes apart whole blocks that each have their protection information behind them. */
 export function separate(wire: Buffer, blockSize: number): Blocks {
   const stride = blockSize + PROTECTION_BYTES;
   const count = wire.length / stride;
-  const data = Buffer.allocUnsafe(count * blockSize);
-  const protection = Buffer.allocUnsafe(count * PROTECTION_BYTES);
+  // Moving blocks within one buffer costs far less than copying each between two.
+  const data = copyOf(wire);
+  const protection = allocate(count * PROTECTION_BYTES);
+  const [from, to] = [viewOf(wire), viewOf(protection)];
   for (let index = 0, at = 0; index < count; index++, at += stride) {
-    wire.copy(data, index * blockSize, at, at + blockSize);
-    wire.copy(protection, index * PROTECTION_BYTES, at + blockSize, at + stride);
+    data.copyWithin(index * blockSize, at, at + blockSize);
+    copyEntry(from, at + blockSize, to, index * PROTECTION_BYTES);
   }
-  return { data, protection };
+  return { data: data.subarray(0, count * blockSize), protection };
 }
 
 export function interleave({ data, protection }: Blocks, blockSize: number): Buffer {
   const stride = blockSize + PROTECTION_BYTES;
   const count = data.length / blockSize;
-  const wire = Buffer.alloc(count * stride, 0xff);
-  for (let index = 0, at = 0; index < count; index++, at += stride) {
-    data.copy(wire, at, index * blockSize, (index + 1) * blockSize);
-    protection?.copy(wire, at + blockSize, index * PROTECTION_BYTES, (index + 1) * PROTECTION_BYTES);
+  const wire = allocate(count * stride);
+  const [from, to] = [viewOf(protection ?? Buffer.alloc(count * PROTECTION_BYTES, 0xff)), viewOf(wire)];
+  wire.set(data);
+  for (let index = count - 1; index >= 0; index--) {
+    wire.copyWithin(index * stride, index * blockSize, (index + 1) * blockSize);
+    copyEntry(from, index * PROTECTION_BYTES, to, index * stride + blockSize);
   }
   return wire;
 }
@@ -118,13 +128,13 @@ export class Protection {
     const { type, blockSize } = this.#format;
     if (type === 0) return undefined;
     const count = data.length / blockSize;
-    const protection = Buffer.allocUnsafe(count * PROTECTION_BYTES);
+    const protection = allocate(count * PROTECTION_BYTES);
+    const blocks = viewOf(data);
     const { guard, applicationTag, referenceTag } = protectionInformation.fields;
-    for (let index = 0; index < count; index++) {
-      const entry = protection.subarray(index * PROTECTION_BYTES);
-      guard.set(entry, guardCrc(data, index * blockSize, (index + 1) * blockSize));
-      applicationTag.set(entry, NO_APPLICATION_TAG);
-      referenceTag.set(entry, type === 1 ? (lba + index) % 2 ** 32 : NO_REFERENCE_TAG);
+    for (let index = 0, at = 0; index < count; index++, at += PROTECTION_BYTES) {
+      protection.writeUInt16BE(guardCrc(blocks, index * blockSize, (index + 1) * blockSize), at + guard.offset);
+      protection.writeUInt16BE(NO_APPLICATION_TAG, at + applicationTag.offset);
+      protection.writeUInt32BE(type === 1 ? (lba + index) % 2 ** 32 : NO_REFERENCE_TAG, at + referenceTag.offset);
     }
     return protection;
   }
@@ -135,13 +145,15 @@ export class Protection {
     const checks = this.#checks;
     if (type === 0 || !protection || !checks) return undefined;
     const { guard, applicationTag, referenceTag } = protectionInformation.fields;
-    for (let index = 0; index * blockSize < data.length; index++) {
-      const entry = protection.subarray(index * PROTECTION_BYTES);
-      const application = applicationTag.get(entry);
-      const reference = referenceTag.get(entry);
+    const blocks = viewOf(data);
+    for (let index = 0, at = 0; index * blockSize < data.length; index++, at += PROTECTION_BYTES) {
+      const application = protection.readUInt16BE(at + applicationTag.offset);
+      const reference = protection.readUInt32BE(at + referenceTag.offset);
       const escaped = application === NO_APPLICATION_TAG && (type !== 3 || reference === NO_REFERENCE_TAG);
       if (escaped && from === "medium") continue;
-      const corrupt = checks.guard && guard.get(entry) !== guardCrc(data, index * blockSize, (index + 1) * blockSize);
+      const corrupt =
+        checks.guard &&
+        protection.readUInt16BE(at + guard.offset) !== guardCrc(blocks, index * blockSize, (index + 1) * blockSize);
       const failure = corrupt
         ? Sense.guardCheckFailed
         : checks.tags && this.#checkTags(lba + index, application, reference);
@@ -195,7 +207,7 @@ export class Protection {
     const { blockSize } = this.#format;
     const { data, protection } = blocks;
     for (let index = 0; protection && index * blockSize < data.length; index++) {
-      const guard = guardCrc(data, index * blockSize, (index + 1) * blockSize);
+      const guard = guardCrc(viewOf(data), index * blockSize, (index + 1) * blockSize);
       protectionInformation.fields.guard.set(protection.subarray(index * PROTECTION_BYTES), guard);
     }
     return blocks;

@@ -1,8 +1,8 @@
 import type { Socket } from "node:net";
 import { join } from "../../core/slab.js";
 
-/** Up to this size, copying pieces together is cheaper than passing each through the stream. */
-const JOINED_BYTES = 8192;
+/** Up to this size on average, copying pieces together is cheaper than passing each through the stream. */
+const JOINED_BYTES = 4096;
 
 /** What a connection sends. All that becomes ready in one turn of the event loop leaves in one system call. */
 export class Outbox {
@@ -51,7 +51,7 @@ export class Outbox {
     const socket = this.#socket;
     if (!socket.writable) {
       sent();
-    } else if (pieces.length === 1 || bytes <= JOINED_BYTES) {
+    } else if (pieces.length === 1 || bytes <= JOINED_BYTES * pieces.length) {
       socket.write(join(pieces), sent);
     } else {
       socket.cork();

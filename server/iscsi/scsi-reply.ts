@@ -1,4 +1,4 @@
-import { dataIn, scsiResponse, senseSegment } from "../../core/iscsi/pdu.js";
+import { dataIn, lastDataIn, scsiResponse, senseSegment } from "../../core/iscsi/pdu.js";
 import { Status } from "../../core/scsi/outcome.js";
 import type { Completion } from "../../core/scsi/task.js";
 import { EMPTY } from "../../core/wire/layout.js";
@@ -49,9 +49,11 @@ export function sendScsiReply(
   for (let offset = 0; offset < length; dataSn++) {
     const burstEnd = Math.min(length, offset - (offset % maxBurst) + maxBurst);
     const end = Math.min(burstEnd, offset + connection.maxSegment);
-    const segment = data.subarray(offset, end);
+    const segment = end - offset === data.length ? data : data.subarray(offset, end);
     if (collapsed && end === length) {
-      const header = dataIn.encode({ itt, dataSn, offset, final: true, hasStatus: true, status, ...counts });
+      const header = lastDataIn.encode({ itt });
+      // Most commands end here, with nothing more to say.
+      if (dataSn > 0 || counts.residual > 0) dataIn.update(header, { dataSn, offset, ...counts });
       connection.send(header, segment, "numbered", whenSent);
       return;
     }
@@ -59,7 +61,8 @@ export function sendScsiReply(
     offset = end;
   }
 
-  const header = scsiResponse.encode({ itt, status, expDataSn: dataSn, ...counts });
+  const header = scsiResponse.encode({ itt, status, expDataSn: dataSn });
+  if (counts.residual > 0) scsiResponse.update(header, counts);
   if (bidirectional) {
     const { overflow, underflow, residual } = residualOf(readSize, dataLength);
     scsiResponse.update(header, { readOverflow: overflow, readUnderflow: underflow, readResidual: residual });

@@ -18,6 +18,7 @@ import type { Cleaner } from "./cleaner.js";
 import { follows } from "./copies.js";
 import type { Wanted } from "./segment-reader.js";
 import type { Records } from "./segments.js";
+import type { Allocator } from "./table-file.js";
 
 /** How many regions that store something one call of `extents` looks at. */
 const EXTENT_REGIONS = 4096;
@@ -25,6 +26,17 @@ const EXTENT_REGIONS = 4096;
 const STEP_REGIONS = 128;
 /** How many chunks are fetched at a time. From a segment that is not sealed, each may bring a whole record with it. */
 const FETCH_CHUNKS = 64;
+
+const scratch = Buffer.allocUnsafeSlow(FETCH_CHUNKS * 4352);
+
+/** Memory for chunks that are copied on before anything else runs. It is the same each time, and so in the CPU's cache. */
+function transientSpace(): Allocator {
+  let used = 0;
+  return (length) => {
+    used += length;
+    return used <= scratch.length ? scratch.subarray(used - length, used) : allocate(length);
+  };
+}
 
 /** The part of a range that lies in one chunk. */
 interface Piece {
@@ -91,7 +103,7 @@ export class LevelMedium implements Medium {
     let unreadable: StoredBlocks["unreadable"];
     for (let first = 0; first < pieces.length; first += FETCH_CHUNKS) {
       const some = pieces.length > FETCH_CHUNKS ? pieces.slice(first, first + FETCH_CHUNKS) : pieces;
-      const loading = this.#load(some);
+      const loading = this.#load(some, pieces.length > 1 ? transientSpace() : undefined);
       const chunks = Array.isArray(loading) ? loading : await loading;
       for (let index = 0; index < some.length; index++) {
         const { inChunk, inRange, blocks, mask } = some[index] as Piece;
@@ -101,7 +113,7 @@ export class LevelMedium implements Medium {
         if (!stored) this.#blocksOf(data, inRange, blocks).fill(0);
         else if (stored !== data) data.set(stored, inRange * this.blockSize);
         if (chunk?.protection) {
-          protection ??= Buffer.alloc(range.blocks * PROTECTION_BYTES, 0xff);
+          protection ??= allocate(range.blocks * PROTECTION_BYTES).fill(0xff);
           protection.set(entriesOf(chunk.protection, inChunk, blocks), inRange * PROTECTION_BYTES);
         }
         const bad = (chunk?.bad ?? 0) & mask;
@@ -222,8 +234,8 @@ export class LevelMedium implements Medium {
     return length === data.length ? data : data.subarray(first * this.blockSize, first * this.blockSize + length);
   }
 
-  /** The chunk of each piece, where one is mapped. */
-  #load(pieces: readonly Piece[]): Chunks | Promise<Chunks> {
+  /** The chunk of each piece, where one is mapped. Those that it gives at once may lie in memory from `space`. */
+  #load(pieces: readonly Piece[], space?: Allocator): Chunks | Promise<Chunks> {
     const { index, segments } = this.#log;
     const wait = index.readable() ?? segments.budget.wait;
     if (wait) return wait.then(() => this.#load(pieces));
@@ -246,7 +258,7 @@ export class LevelMedium implements Medium {
       }
       return chunks;
     };
-    const records = segments.fetch(wanted);
+    const records = segments.fetch(wanted, space);
     return Array.isArray(records) ? decode(records) : records.then(decode);
   }
 
@@ -300,5 +312,6 @@ export class LevelMedium implements Medium {
 }
 
 function entriesOf(protection: Buffer, first: number, count: number): Buffer {
+  if (count * PROTECTION_BYTES === protection.length) return protection;
   return protection.subarray(first * PROTECTION_BYTES, (first + count) * PROTECTION_BYTES);
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { recordOf } from "./address.js";
 import { type Change, decodeManifest } from "./change.js";
 import { Kind, keyOf, rankOf } from "./segment-keys.js";
-import { TableFile } from "./table-file.js";
+import { type Allocator, TableFile } from "./table-file.js";
 
 /** How many blocks one step of a scan covers: up to 8 MiB. */
 export const SCAN_BLOCKS = 256;
@@ -43,7 +43,7 @@ export class SegmentReader {
   }
 
   /** Nothing if the record is missing. */
-  read(wanted: Wanted): Buffer | undefined {
+  read(wanted: Wanted, space?: Allocator): Buffer | undefined {
     const rank = rankOf(recordOf(wanted.address), Kind.record);
     let table = this.#tableOf(rank);
     let entry = table?.find(rank);
@@ -54,7 +54,7 @@ export class SegmentReader {
     }
     if (!table || !entry) return undefined;
     const [start, end] = wanted.bounds(entry.length);
-    return end <= entry.length ? table.read(entry.start + start, end - start) : undefined;
+    return end <= entry.length ? table.read(entry.start + start, end - start, space) : undefined;
   }
 
   async prefetch(record: number): Promise<void> {

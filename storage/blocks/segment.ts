@@ -6,6 +6,7 @@ import { readFailure } from "../leveldb.js";
 import { recordOf } from "./address.js";
 import { type Manifest, SCAN_BLOCKS, SegmentReader, type Wanted } from "./segment-reader.js";
 import type { SegmentWriter } from "./segment-writer.js";
+import type { Allocator } from "./table-file.js";
 
 /** What a checkpoint keeps of a segment. */
 export interface SegmentSummary {
@@ -63,14 +64,14 @@ export class Segment implements SegmentSummary {
   }
 
   /** Part of a record; nothing if that is missing. */
-  read(wanted: Wanted): Buffer | undefined {
+  read(wanted: Wanted, space?: Allocator): Buffer | undefined {
     if (this.writer) {
       const whole = this.writer.read(recordOf(wanted.address));
       const [start, end] = wanted.bounds(whole?.length ?? 0);
       return whole && end <= whole.length ? whole.subarray(start, end) : undefined;
     }
     try {
-      return this.#reader?.read(wanted);
+      return this.#reader?.read(wanted, space);
     } catch (error) {
       throw readFailure(error);
     }

@@ -9,6 +9,7 @@ import { InlineBudget } from "./inline-budget.js";
 import { Segment, type SegmentSummary } from "./segment.js";
 import type { Wanted } from "./segment-reader.js";
 import { recoverSegment, SegmentWriter } from "./segment-writer.js";
+import type { Allocator } from "./table-file.js";
 
 /** An open segment costs a file descriptor for each of its nine or so tables, and their indexes. */
 const OPEN_SEGMENTS = 128;
@@ -96,8 +97,11 @@ export class Segments {
     this.live += step;
   };
 
-  /** The index has given the addresses in this same turn. Gives nothing for a record that is missing. */
-  fetch(wanted: readonly Wanted[]): Records | Promise<Records> {
+  /**
+   * The index has given the addresses in this same turn. Gives nothing for a record that is missing. Records that it
+   * gives at once may lie in memory from `space`.
+   */
+  fetch(wanted: readonly Wanted[], space?: Allocator): Records | Promise<Records> {
     this.#reads++;
     const start = this.budget.start();
     if (start === undefined) return this.#fetchLater(wanted);
@@ -106,7 +110,7 @@ export class Segments {
       const segment = this.#byId.get(segmentOf(part.address));
       if (!segment?.open) return this.#fetchLater(wanted);
       segment.lastRead = this.#reads;
-      records.push(segment.read(part));
+      records.push(segment.read(part, space));
     }
     this.budget.spend(start, wanted.length);
     return records;

@@ -13,6 +13,8 @@ const RESTART_BYTES = 4;
 /** A block ends with the entry that takes it past BLOCK_BYTES, so every key lies within this much of its start. */
 const HEAD_BYTES = BLOCK_BYTES + 64;
 
+export type Allocator = (length: number) => Buffer;
+
 /** A value, and where it lies in the file. */
 export interface Entry {
   /** Its key, as `rankOf` gives it. */
@@ -129,8 +131,8 @@ export class TableFile {
   }
 
   /** Short if the file is. */
-  read(start: number, length: number): Buffer {
-    const bytes = allocate(length);
+  read(start: number, length: number, space: Allocator = allocate): Buffer {
+    const bytes = space(length);
     const read = readSync(this.#file.fd, bytes, 0, length, start);
     return read === length ? bytes : bytes.subarray(0, read);
   }

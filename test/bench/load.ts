@@ -3,15 +3,30 @@ import { connect } from "node:net";
 import { createHistogram } from "node:perf_hooks";
 import { frame, PduReader } from "../../core/iscsi/framing.js";
 import * as pdus from "../../core/iscsi/pdu.js";
+import { guardCrc, viewOf } from "../../core/scsi/guard-crc.js";
+import { join } from "../../core/slab.js";
 import { EMPTY } from "../../core/wire/layout.js";
 
 const BLOCK = 512;
 const POOL_BYTES = 2 ** 26;
 const pool = randomBytes(POOL_BYTES + 2 ** 20);
+const GUARDED = BLOCK + 8;
+let guardedPool = EMPTY;
 const scratch = Buffer.allocUnsafeSlow(2 ** 20);
 const { Opcode, NO_TAG } = pdus;
 const { itt, cmdSn, expStatSn, expectedLength } = pdus.scsiCommand.fields;
 const PING_TAG = 0xffff;
+
+/** Blocks that each have a right guard behind them, and tags of zero, which suit protection type 3. */
+function guardedBlocks() {
+  if (guardedPool.length > 0) return guardedPool;
+  guardedPool = Buffer.concat([pool, pool.subarray(0, 2 ** 20)]);
+  const view = viewOf(guardedPool);
+  for (let at = 0; at + GUARDED <= guardedPool.length; at += GUARDED) {
+    guardedPool.fill(0, at + BLOCK, at + GUARDED).writeUInt16BE(guardCrc(view, at, at + BLOCK), at + BLOCK);
+  }
+  return guardedPool;
+}
 
 /** A session that does as little as an initiator can, so that it takes little of the machine from the target. */
 export class Load {
@@ -45,7 +60,9 @@ export class Load {
   }
 
   /** Keeps `depth` commands in flight for `seconds` or, without those, for one pass over `span` bytes. */
-  run({ kind, order, bytes, depth }, span, seconds = 0) {
+  run({ kind, order, bytes, depth, guarded = false }, span, seconds = 0) {
+    const [source, stride] = guarded ? [guardedBlocks(), GUARDED] : [pool, BLOCK];
+    const length = (bytes / BLOCK) * stride;
     const latencies = createHistogram();
     const slots = span / bytes;
     const start = performance.now();
@@ -60,7 +77,7 @@ export class Load {
         }
         const cdb = Buffer.allocUnsafe(16).fill(0);
         cdb[0] = kind === "read" ? 0x88 : 0x8a;
-        cdb[1] = kind === "fua" ? 0x08 : 0;
+        cdb[1] = (kind === "fua" ? 0x08 : 0) | (guarded ? 0x20 : 0);
         cdb.writeUIntBE(
           (order === "random" ? Math.floor(Math.random() * slots) : sent % slots) * (bytes / BLOCK),
           4,
@@ -68,8 +85,8 @@ export class Load {
         );
         cdb.writeUInt32BE(bytes / BLOCK, 10);
         sent++;
-        const at = Math.floor(Math.random() * POOL_BYTES);
-        const data = kind === "read" ? undefined : pool.subarray(at, at + bytes);
+        const at = Math.floor((Math.random() * POOL_BYTES) / stride) * stride;
+        const data = kind === "read" ? undefined : source.subarray(at, at + length);
         this.#pending[tag] = {
           data,
           done: ({ header }) => {
@@ -79,7 +96,7 @@ export class Load {
             issue(tag);
           },
         };
-        this.#command(tag, cdb, bytes, data);
+        this.#command(tag, cdb, length, data);
       };
       for (let tag = 0; tag < depth; tag++) issue(tag);
     });
@@ -153,7 +170,8 @@ export class Load {
   }
 
   #send(header, data = EMPTY) {
-    for (const piece of frame(header, data, this.#reader.digests)) this.#socket.write(piece);
+    const pieces = frame(header, data, this.#reader.digests);
+    for (const piece of data.length <= 4160 ? [join(pieces)] : pieces) this.#socket.write(piece);
   }
 
   #take(chunk) {

@@ -33,7 +33,11 @@ export const parts = {
   async *features(timing) {
     const spindle = await startSpindle();
     const plain = sideOf(spindle);
-    const guarded = sideOf(spindle, { url: await spindle.volume("guarded", { size: GIB, protectionType: 1 }) });
+    const made = sideOf(spindle, { url: await spindle.volume("made", { size: GIB, protectionType: 1 }) });
+    const sent = sideOf(spindle, {
+      url: await spindle.volume("sent", { size: GIB, protectionType: 3 }),
+      guarded: true,
+    });
     const [flat, deep] = [sideOf(spindle), sideOf(spindle)];
     for (const [name, side] of Object.entries({ flat, deep })) {
       side.url = await spindle.volume(name, { size: GIB });
@@ -44,13 +48,19 @@ export const parts = {
       await spindle.put(`volumes/deep/snapshots/s${snapshot}`);
       for (const side of [flat, deep]) await run(side, work.smallWrite, 0.1);
     }
-    for (const side of [plain, guarded]) await fill(side);
+    for (const side of [plain, made, sent]) await fill(side);
     const cost = ({ ratio }) => `${whole(100 * (1 - ratio))}%`;
-    yield ["Speed lost to", "Both digests", "Protection type 1", "32 snapshots"];
+    yield [
+      "Speed lost to",
+      "Both digests",
+      "Protection, made by the target",
+      "Protection, on the wire",
+      "32 snapshots",
+    ];
     for (const workload of [work.largeRead, work.largeWrite, work.smallWrite, work.smallRead]) {
-      const [, digested, protectedOne] = await compare([plain, { ...plain, digests: true }, guarded], workload, timing);
+      const [, ...others] = await compare([plain, { ...plain, digests: true }, made, sent], workload, timing);
       const snapshots = workload.kind === "read" ? cost((await compare([flat, deep], workload, timing))[1]) : "";
-      yield [workload.name, cost(digested), cost(protectedOne), snapshots];
+      yield [workload.name, ...others.map(cost), snapshots];
     }
   },
 

@@ -19,10 +19,10 @@ export const singleFuaWrite = workload("fua", "random", 4 * KIB, 1);
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
 
 /** One run on a session of its own. Writes are flushed afterwards, so that they leave no backlog to the next. */
-export async function run({ url, span = GIB, digests }, work, seconds?) {
+export async function run({ url, span = GIB, digests, guarded }, work, seconds?) {
   const load = await Load.open(url, { digests });
   try {
-    const result = await load.run(work, span, seconds);
+    const result = await load.run({ ...work, guarded }, span, seconds);
     if (work.kind !== "read") await load.flush();
     return result;
   } finally {

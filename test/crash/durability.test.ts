@@ -2,18 +2,21 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { digest, pattern } from "../support/bytes.js";
-import { CLI, serveProcess } from "../support/process.js";
+import { CLI, ROOT, serveProcess } from "../support/process.js";
 import { attach, scratch } from "../support/rig.js";
 import { have } from "../support/tools.js";
 
-test("SIGKILL loses no acknowledged write, and tears none", async () => {
+test.each([
+  ["within a segment", []],
+  ["amid sealing, checkpoints and cleaning", ["--require", `${ROOT}test/support/small-disk.cjs`]],
+])("SIGKILL %s loses no acknowledged write, and tears none", async (_name, preload) => {
   const data = scratch();
   const [slots, blocks] = [16, 301];
   const contents = (slot, version) =>
     version === 0 ? Buffer.alloc(blocks * 512) : pattern(blocks * 512, `${slot}/${version}`);
   const acknowledged = Array(slots).fill(0);
   for (const killAfter of [40, 300, 7, 0]) {
-    const server = await serveProcess(data);
+    const server = await serveProcess(data, { command: [process.execPath, ...preload, CLI] });
     const unit = await attach(server.url);
     for (let slot = 0; slot < slots; slot++) {
       const candidates = [0, 1].map((ahead) => digest(contents(slot, acknowledged[slot] + ahead)));

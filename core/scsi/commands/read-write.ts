@@ -26,18 +26,19 @@ async function read(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise
   if (cdb.fua || unit.modes.current(cachingPage).rcd) await unit.disk.flush();
   const { stride } = access.protection;
   const wanted = Math.min(cdb.blocks, Math.ceil(task.task.dataInSize / stride));
-  const blocks = await access.read({ lba: cdb.lba, blocks: wanted });
+  const blocks = access.inspect(cdb.lba, await unit.disk.read(task, { lba: cdb.lba, blocks: wanted }));
   if (isOutcome(blocks)) return blocks;
-  const transfer = { data: access.protection.join(blocks), dataLength: cdb.blocks * stride };
+  const data = access.protection.join(blocks);
+  const dataLength = cdb.blocks * stride;
   const recovered = unit.defects.any ? await unit.defects.afterRead(cdb) : undefined;
-  return recovered ? { ...recovered, ...transfer } : { status: Status.good, ...transfer };
+  return recovered ? { ...recovered, data, dataLength } : { status: Status.good, data, dataLength };
 }
 
 async function write(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise<Outcome<BlockField>> {
   const access = new BlockAccess(cdb, unit, task);
   const blocks = access.refuse() ?? (await access.receive(task));
   if (isOutcome(blocks)) return blocks;
-  return access.write(blocks);
+  return await access.write(blocks);
 }
 
 const shortFields = { lba: bits(1, 4, 21), blocks: uint(4, 1) };

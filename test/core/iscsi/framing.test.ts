@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { FramingError, frame, PduReader } from "../../../core/iscsi/framing.js";
+import { copyPdu, FramingError, frame, PduReader } from "../../../core/iscsi/framing.js";
 import { hex } from "../../support/bytes.js";
 import { crc32c, header, RawPeer } from "../../support/raw-peer.js";
 
@@ -23,7 +23,7 @@ test("the header digest of the READ (10) PDU is that of RFC 7143 appendix A.4", 
   expect(frame(bhs, Buffer.alloc(0), BOTH).at(-1).toString("hex")).toBe("563a96d9");
 });
 
-test("PDUs come out the same wherever the stream is cut", () => {
+test("PDUs come out the same wherever the stream is cut, though its memory is reused", () => {
   const pdu = fc.record({ words: fc.nat(3), data: fc.uint8Array({ maxLength: 70, size: "max" }), itt: fc.nat() });
   const digests = fc.record({ header: fc.boolean(), data: fc.boolean() });
   const cuts = fc.array(fc.integer({ min: 1, max: 130 }), { minLength: 1 });
@@ -38,9 +38,14 @@ test("PDUs come out the same wherever the stream is cut", () => {
     const received = [];
     for (let offset = 0, turn = 0; offset < stream.length; turn++) {
       const end = offset + sizes[turn % sizes.length];
-      reader.push(stream.subarray(offset, end));
+      const chunk = Buffer.from(stream.subarray(offset, end));
+      reader.push(chunk);
       offset = end;
-      for (let next = reader.next(); next; next = reader.next()) received.push(next);
+      // At times the connection is held up, after one PDU or before any.
+      let allowed = offset < stream.length ? [0, 1, 999][turn % 3] : 999;
+      for (let next = allowed && reader.next(); next; next = --allowed && reader.next()) received.push(copyPdu(next));
+      reader.copyUnread();
+      chunk.fill(0xee);
     }
     expect(received.every(({ intact }) => intact)).toBe(true);
     expect(

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { guardCrc } from "../../../core/scsi/guard-crc.js";
+import { guardCrc, viewOf } from "../../../core/scsi/guard-crc.js";
 import { be, hex, pattern } from "../../support/bytes.js";
 import { attach, disk, rig, scratch } from "../../support/rig.js";
 import { editPage } from "../../support/scsi.js";
@@ -15,7 +15,7 @@ test.each([
   [Buffer.concat([falling], 512), 0x1b76],
   [Buffer.from("123456789"), 0xd0db],
   [Buffer.alloc(512, 0xff), 0xe6a1],
-])("guard vector %#", (data, crc) => expect(guardCrc(data)).toBe(crc));
+])("guard vector %#", (data, crc) => expect(guardCrc(viewOf(data))).toBe(crc));
 
 /** Blocks whose guards are among the vectors above. */
 const [A, B] = [Buffer.alloc(512, 0xff), Buffer.concat([falling], 512)];
@@ -162,7 +162,9 @@ describe("type 2", () => {
 test("type 3 ignores the reference tag, and needs both tags all ones to skip the guard", async () => {
   const unit = await disk({ protectionType: 3, blockSize: 4096 });
   const block = pattern(4096);
-  expect(await unit.ask(cdb10("2a", 1, 0, 1), wire(block, `${be(guardCrc(block), 2)} 0000 12345678`))).toBe("GOOD");
+  expect(await unit.ask(cdb10("2a", 1, 0, 1), wire(block, `${be(guardCrc(viewOf(block)), 2)} 0000 12345678`))).toBe(
+    "GOOD",
+  );
   await unit.ask(cdb10("2a", 3, 0, 2), wire(block, "0000 ffff ffffffff", block, "0000 ffff 00000001"));
   expect([await unit.ask(cdb10("28", 0, 0, 1), 4096), await unit.ask(cdb10("28", 0, 1, 1), 4096)]).toEqual([
     "GOOD",
