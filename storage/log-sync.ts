@@ -12,6 +12,7 @@ import { syncDirectory, syncFile } from "./sync-path.js";
  */
 export class LogSync {
   readonly #directory: string;
+  readonly #onRotation: ((log: string) => void) | undefined;
   #log: FileHandle | undefined;
   #logSize = 0;
   /** Whether batches have gone to more than the one log that was last synced. */
@@ -21,7 +22,9 @@ export class LogSync {
   #running: Promise<void> | undefined;
   #closed = false;
 
-  constructor(directory: string) {
+  /** `onRotation` hears of each new log but the first. */
+  constructor(directory: string, onRotation?: (log: string) => void) {
+    this.#onRotation = onRotation;
     this.#directory = directory;
   }
 
@@ -85,6 +88,7 @@ export class LogSync {
     }
     this.#logSize = fstatSync(this.#log.fd).size;
     this.#rotated = true;
+    if (previous) this.#onRotation?.(newest);
     await previous?.close();
   }
 

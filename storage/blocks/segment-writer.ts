@@ -6,6 +6,7 @@ import { emptyLogs, getNow, type LevelDb, levelDb, type Operation, writeFailure 
 import { LogSync } from "../log-sync.js";
 import { syncDirectory } from "../sync-path.js";
 import { type Batch, encodeManifest } from "./change.js";
+import { writeBackEarly } from "./early-writeback.js";
 import { Kind, keyOf } from "./segment-keys.js";
 
 /** Has LevelDB turn the logs of a segment that nobody has open into synced tables. */
@@ -24,6 +25,7 @@ export class SegmentWriter {
   readonly #logSync: LogSync;
   #syncFailure: StoreFailure | undefined;
   #appending: Promise<void> | undefined;
+  #writingBack = Promise.resolve();
 
   /** Makes its directory, durably. */
   static async create(directory: string, writeBufferBytes: number): Promise<SegmentWriter> {
@@ -42,7 +44,9 @@ export class SegmentWriter {
   private constructor(directory: string, writeBufferBytes: number) {
     this.#directory = directory;
     this.#level = levelDb(directory, writeBufferBytes);
-    this.#logSync = new LogSync(directory);
+    this.#logSync = new LogSync(directory, (log) => {
+      this.#writingBack = this.#writingBack.then(() => writeBackEarly(log, writeBufferBytes)).catch(() => undefined);
+    });
   }
 
   get open(): boolean {
@@ -103,6 +107,7 @@ export class SegmentWriter {
   }
 
   async close(): Promise<void> {
+    await this.#writingBack;
     await this.#logSync.close();
     await this.#level.close();
   }
