@@ -20,6 +20,8 @@ export class Poller {
   received(): void {
     if (this.#repliedAt > 0) this.#quick = performance.now() - this.#repliedAt < POLL_MILLISECONDS;
     this.#repliedAt = 0;
+    // The thread pool may need the core now.
+    deadline = 0;
   }
 
   replied(): void {

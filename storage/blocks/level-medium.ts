@@ -9,34 +9,18 @@ import {
 } from "../../core/scsi/medium.js";
 import { allocate } from "../../core/slab.js";
 import type { VolumeKey } from "../volume-key.js";
-import { isAddress, isMapped, Mark, RECORD_CHUNKS, slotOf } from "./address.js";
+import { isMapped, Mark, RECORD_CHUNKS } from "./address.js";
 import type { BlockLog } from "./block-log.js";
 import { ANYTHING, type Request } from "./change.js";
 import { type Chunk, ChunkFormat } from "./chunk.js";
 import { type Chain, REGION_CHUNKS, regionOf } from "./chunk-index.js";
+import { ChunkLoader, FETCH_CHUNKS, transientSpace } from "./chunk-loader.js";
 import type { Cleaner } from "./cleaner.js";
-import { follows } from "./copies.js";
-import type { Wanted } from "./segment-reader.js";
-import type { Records } from "./segments.js";
-import type { Allocator } from "./table-file.js";
 
 /** How many regions that store something one call of `extents` looks at. */
 const EXTENT_REGIONS = 4096;
 /** How many regions are looked at, and unmapped, in one turn of the event loop. */
 const STEP_REGIONS = 128;
-/** How many chunks are fetched at a time. From a segment that is not sealed, each may bring a whole record with it. */
-const FETCH_CHUNKS = 64;
-
-const scratch = Buffer.allocUnsafeSlow(FETCH_CHUNKS * 4352);
-
-/** Memory for chunks that are copied on before anything else runs. It is the same each time, and so in the CPU's cache. */
-function transientSpace(): Allocator {
-  let used = 0;
-  return (length) => {
-    used += length;
-    return used <= scratch.length ? scratch.subarray(used - length, used) : allocate(length);
-  };
-}
 
 /** The part of a range that lies in one chunk. */
 interface Piece {
@@ -54,27 +38,6 @@ interface Run {
   count: number;
 }
 
-type Chunks = (Chunk | undefined)[];
-
-/** The chunks of pieces from `first` on, which lie side by side in one record. */
-class Span implements Wanted {
-  readonly address: number;
-  readonly first: number;
-  count = 1;
-  readonly #format: ChunkFormat;
-
-  constructor(format: ChunkFormat, address: number, first: number) {
-    this.#format = format;
-    this.address = address;
-    this.first = first;
-  }
-
-  bounds(recordBytes: number): [start: number, end: number] {
-    const size = this.#format.valueBytesIn(recordBytes);
-    return [slotOf(this.address) * size, (slotOf(this.address) + this.count) * size];
-  }
-}
-
 /** The blocks of a chain of layers. Changes go to the first. */
 export class LevelMedium implements Medium {
   readonly blockSize: number;
@@ -84,12 +47,14 @@ export class LevelMedium implements Medium {
   readonly #cleaner: Cleaner;
   readonly #chain: () => Chain;
   readonly #format: ChunkFormat;
+  readonly #loader: ChunkLoader;
 
   constructor(log: BlockLog, cleaner: Cleaner, chain: () => Chain, blockSize: number, key: VolumeKey | undefined) {
     this.#log = log;
     this.#cleaner = cleaner;
     this.#chain = chain;
     this.#format = new ChunkFormat(blockSize, key);
+    this.#loader = new ChunkLoader(log, chain, this.#format);
     this.destroyKey = key && ((): Promise<void> => key.replace());
     this.blockSize = blockSize;
     this.blocksPerPhysicalBlock = this.#format.blocks;
@@ -103,7 +68,7 @@ export class LevelMedium implements Medium {
     let unreadable: StoredBlocks["unreadable"];
     for (let first = 0; first < pieces.length; first += FETCH_CHUNKS) {
       const some = pieces.length > FETCH_CHUNKS ? pieces.slice(first, first + FETCH_CHUNKS) : pieces;
-      const loading = this.#load(some, pieces.length > 1 ? transientSpace() : undefined);
+      const loading = this.#loader.load(some, pieces.length > 1 ? transientSpace() : undefined);
       const chunks = Array.isArray(loading) ? loading : await loading;
       for (let index = 0; index < some.length; index++) {
         const { inChunk, inRange, blocks, mask } = some[index] as Piece;
@@ -135,7 +100,7 @@ export class LevelMedium implements Medium {
     const pieces = this.#pieces({ lba, blocks: data.length / this.blockSize });
     this.#cleaner.traffic += pieces.length;
     const partial = pieces.filter(({ blocks }) => blocks < this.#format.blocks);
-    const around = partial.length > 0 ? await this.#load(partial) : [];
+    const around = partial.length > 0 ? await this.#loader.load(partial) : [];
     const requests = partial.map(
       (piece, index): Request => ({ ...this.#merge(piece, around[index], fresh(piece)), durable }),
     );
@@ -234,34 +199,6 @@ export class LevelMedium implements Medium {
     return length === data.length ? data : data.subarray(first * this.blockSize, first * this.blockSize + length);
   }
 
-  /** The chunk of each piece, where one is mapped. Those that it gives at once may lie in memory from `space`. */
-  #load(pieces: readonly Piece[], space?: Allocator): Chunks | Promise<Chunks> {
-    const { index, segments } = this.#log;
-    const wait = index.readable() ?? segments.budget.wait;
-    if (wait) return wait.then(() => this.#load(pieces));
-    const chain = this.#chain();
-    const format = this.#format;
-    const entries = pieces.map(({ chunk }) => index.resolve(chain, chunk));
-    const wanted: Span[] = [];
-    for (let at = 0; at < entries.length; at++) {
-      const address = entries[at] ?? Mark.absent;
-      if (at > 0 && follows(entries[at - 1] ?? Mark.absent, address)) (wanted.at(-1) as Span).count++;
-      else if (isAddress(address)) wanted.push(new Span(format, address, at));
-    }
-    const decode = (records: Records): Chunks => {
-      const chunks = entries.map((entry) => (entry === Mark.lost ? format.damaged() : undefined));
-      for (let index = 0; index < wanted.length; index++) {
-        const { first, count } = wanted[index] as Span;
-        for (let slot = 0; slot < count; slot++) {
-          chunks[first + slot] = format.decode(pieces[first + slot]?.chunk ?? 0, records[index], slot);
-        }
-      }
-      return chunks;
-    };
-    const records = segments.fetch(wanted, space);
-    return Array.isArray(records) ? decode(records) : records.then(decode);
-  }
-
   /** Lays `fresh`, which holds only the piece's blocks, over what its chunk held. */
   #merge({ chunk, inChunk, blocks, mask }: Piece, old: Chunk | undefined, fresh: Chunk): Request {
     const base = old ?? this.#format.blank();
@@ -277,7 +214,7 @@ export class LevelMedium implements Medium {
 
   /** Takes the data out of some blocks of each chunk, and leaves them either unwritten or bad. */
   async #wipe(pieces: readonly Piece[], bad: boolean): Promise<void> {
-    const chunks = await this.#load(pieces);
+    const chunks = await this.#loader.load(pieces);
     const requests = pieces.flatMap((piece, index) => {
       if (!bad && !chunks[index]) return [];
       const data = Buffer.alloc(piece.blocks * this.blockSize);

@@ -13,3 +13,7 @@ export function keyOf(record: number, kind: number): Buffer {
 export function rankOf(record: number, kind: number): number {
   return record * 256 + kind;
 }
+
+export function recordAt(rank: number): number {
+  return Math.floor(rank / 256);
+}

@@ -2,7 +2,7 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { recordOf } from "./address.js";
 import { type Change, decodeManifest } from "./change.js";
-import { Kind, keyOf, rankOf } from "./segment-keys.js";
+import { Kind, keyOf, rankOf, recordAt } from "./segment-keys.js";
 import { type Allocator, TableFile } from "./table-file.js";
 
 /** How many blocks one step of a scan covers: up to 8 MiB. */
@@ -68,7 +68,7 @@ export class SegmentReader {
     const manifests: Manifest[] = [];
     for (let block = first; block < Math.min(table.blocks, first + SCAN_BLOCKS); block++) {
       for (const { rank, start, length } of table.entries(block)) {
-        const record = Math.floor(rank / 256);
+        const record = recordAt(rank);
         if (rank !== rankOf(record, Kind.manifest)) continue;
         manifests.push({ record, changes: decodeManifest(keyOf(record, Kind.manifest), table.read(start, length)) });
       }

@@ -2,7 +2,7 @@ import { readSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { allocate } from "../../core/slab.js";
 import { BLOCK_BYTES } from "../leveldb.js";
-import { KEY_BYTES } from "./segment-keys.js";
+import { KEY_BYTES, recordAt } from "./segment-keys.js";
 
 /** The figures of LevelDB's doc/table_format.md. */
 const FOOTER_BYTES = 48;
@@ -66,8 +66,8 @@ export class TableFile {
   /** For each block, a key that none of its own exceeds; and where it starts, with the end of the last one after. */
   readonly #bounds: Float64Array;
   readonly #offsets: Uint32Array;
-  /** For each block that has been looked into, its last entry. Only that one can be a record. */
-  readonly #lastEntries: Float64Array;
+  /** The start and length of each record that has been found, from the first key on. A block holds at most one. */
+  readonly #places: Uint32Array;
 
   /** Nothing for a file that is not a whole table. */
   static async open(path: string): Promise<TableFile | undefined> {
@@ -86,7 +86,7 @@ export class TableFile {
     this.#file = file;
     this.#bounds = Float64Array.from(bounds);
     this.#offsets = Uint32Array.from(offsets);
-    this.#lastEntries = new Float64Array(3 * bounds.length);
+    this.#places = new Uint32Array(2 * bounds.length);
     this.firstRank = this.entries(0)[0]?.rank ?? 0;
   }
 
@@ -107,11 +107,11 @@ export class TableFile {
 
   /** The record with that key. */
   find(rank: number): Entry | undefined {
-    const block = this.blockOf(rank);
-    const known = this.#lastEntries;
-    if (known[3 * block] === rank) return { rank, start: known[3 * block + 1] ?? 0, length: known[3 * block + 2] ?? 0 };
-    const entry = this.entries(block).find((other) => other.rank === rank);
-    if (entry) known.set([rank, entry.start, entry.length], 3 * block);
+    const at = 2 * (recordAt(rank) - recordAt(this.firstRank));
+    const length = this.#places[at + 1];
+    if (length) return { rank, start: this.#places[at] ?? 0, length };
+    const entry = this.entries(this.blockOf(rank)).find((other) => other.rank === rank);
+    if (entry && length === 0) this.#places.set([entry.start, entry.length], at);
     return entry;
   }
 
