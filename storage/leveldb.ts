@@ -38,7 +38,7 @@ export function causeOf(error: unknown): unknown {
   return codeOf(error) === "LEVEL_DATABASE_NOT_OPEN" && error instanceof Error ? (error.cause ?? error) : error;
 }
 
-export function isCorruption(error: unknown): boolean {
+function isCorruption(error: unknown): boolean {
   return messageOf(causeOf(error)).startsWith("Corruption");
 }
 

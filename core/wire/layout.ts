@@ -29,15 +29,7 @@ function wholeBytes<T>(offset: number, length: number, get: Field<T>["get"], set
 
 /** An unsigned integer of up to six bytes. */
 export function uint(offset: number, length: number): Field<number> {
-  // Most fields on the way of a command have these sizes, and Node's general routine is slow to find that out.
-  if (length === 1) {
-    return wholeBytes(
-      offset,
-      length,
-      (buffer) => buffer.readUInt8(offset),
-      (buffer, value) => void buffer.writeUInt8(value, offset),
-    );
-  }
+  // Most fields on the way of a command have this size, and Node's general routine is slow to find that out.
   if (length === 4) {
     return wholeBytes(
       offset,

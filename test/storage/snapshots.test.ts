@@ -5,7 +5,7 @@ import { digest, pattern } from "../support/bytes.js";
 import { attach, rig, scratch } from "../support/rig.js";
 
 const BLOCKS = 64;
-/** The blocks under test straddle two allocation pages. */
+/** The blocks under test straddle two pages of the index. */
 const BASE = 2048 * 8 - 32;
 
 const step = fc.record({

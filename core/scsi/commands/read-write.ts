@@ -26,7 +26,7 @@ async function read(cdb: BlockCdb, unit: LogicalUnit, task: ActiveTask): Promise
   if (cdb.fua || unit.modes.current(cachingPage).rcd) await unit.disk.flush();
   const { stride } = access.protection;
   const wanted = Math.min(cdb.blocks, Math.ceil(task.task.dataInSize / stride));
-  const blocks = access.inspect(cdb.lba, await unit.disk.read(task, { lba: cdb.lba, blocks: wanted }));
+  const blocks = await access.read({ lba: cdb.lba, blocks: wanted });
   if (isOutcome(blocks)) return blocks;
   const data = access.protection.join(blocks);
   const dataLength = cdb.blocks * stride;
