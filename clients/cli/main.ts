@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { codeOf, messageOf } from "../../core/spindle-error.js";
+import { addCheckCommand } from "./check-command.js";
 import { addCountersCommand } from "./counters-command.js";
 import { addModeCommand } from "./mode-command.js";
 import { printError } from "./output.js";
@@ -33,6 +34,7 @@ const program = new Command("spindle")
   .configureOutput({ outputError: (text) => printError(text.replace(/^error: /, "").replace(/\n(?=\(Did you)/, " ")) });
 
 addServeCommand(program);
+addCheckCommand(program);
 addVolumeCommand(program);
 addSnapshotCommand(program);
 addTargetCommand(program);

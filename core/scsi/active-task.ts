@@ -20,6 +20,7 @@ export class ActiveTask implements Abortable {
   tally: Tally | undefined;
   /** Its place in the task set, while it has one. */
   link: Link<ActiveTask> | undefined;
+  lens: Abortable["lens"];
   #ended = false;
   #onEnd: (() => void) | undefined;
 

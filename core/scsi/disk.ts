@@ -1,5 +1,5 @@
 import { MAX_TRANSFER_BYTES } from "./limits.js";
-import type { BlockRange, Extent, Medium, StoredBlocks } from "./medium.js";
+import type { BlockRange, Extent, FlushScope, Medium, StoredBlocks } from "./medium.js";
 import { RangeLock } from "./range-lock.js";
 
 /** How much a command that has no data buffer to match works on at a time. */
@@ -9,6 +9,8 @@ const EXTENTS_AT_A_TIME = 256;
 /** Whoever asks for an access, and may lose the right to it while waiting for the lock. */
 export interface Abortable {
   throwIfAborted(): void;
+  /** Set by an injected fault: what this task works on in place of the medium. */
+  readonly lens?: ((medium: Medium) => Medium) | undefined;
 }
 
 /**
@@ -53,8 +55,8 @@ export class Disk {
     return this.#medium.extents(range, limit);
   }
 
-  flush(): Promise<void> {
-    return this.#medium.flush();
+  flush(scope?: FlushScope): Promise<void> {
+    return this.#medium.flush(scope);
   }
 
   /** Resolves when every access that has been asked for so far is over. */
@@ -92,7 +94,7 @@ export class Disk {
     const end = Math.ceil((range.lba + range.blocks) / this.blocksPerPhysicalBlock);
     return this.#lock.hold(start, end, exclusive, () => {
       task.throwIfAborted();
-      return work(this.#medium);
+      return work(task.lens ? task.lens(this.#medium) : this.#medium);
     });
   }
 }

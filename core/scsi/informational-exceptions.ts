@@ -10,6 +10,8 @@ const ONCE = [0, 0xffffffff];
 
 /** Failure prediction, and the ways in which the Informational Exceptions Control page has it reported (SBC-3 §6.4.6). */
 export class InformationalExceptions {
+  /** Set by an injected fault. */
+  predictsFailure = false;
   readonly #unit: LogicalUnit;
   /** The count starts again when the page is selected anew, or the condition changes. */
   #reports: { page: object; code: SenseCode; count: number; at: number } | undefined;
@@ -22,6 +24,7 @@ export class InformationalExceptions {
   condition(): SenseCode | undefined {
     const { dexcpt, test } = this.#unit.modes.current(informationalExceptionsPage);
     if (dexcpt) return undefined;
+    if (this.predictsFailure) return Sense.failurePredicted;
     if (this.#unit.defects.sparesLeft < LOW_SPARES) return Sense.spareAreaExhaustionPredicted;
     return test ? Sense.falseFailurePrediction : undefined;
   }

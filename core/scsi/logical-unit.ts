@@ -63,6 +63,9 @@ export interface UnitParts {
   onError(error: unknown): void;
 }
 
+/** Stands between the gate and the handler, which `run` calls. It is how faults are injected. */
+export type Interceptor = (active: ActiveTask, admission: Admission, run: () => Promise<Outcome>) => Promise<Outcome>;
+
 const STORE_SENSE = {
   full: Sense.spaceAllocationFailed,
   read: Sense.unrecoveredReadError,
@@ -93,6 +96,7 @@ export class LogicalUnit implements Unit {
   readonly turnstile = new Turnstile();
   /** Counts the rollbacks and erasures, so that work which began on the earlier contents can tell. */
   epoch = 0;
+  interceptor: Interceptor | undefined;
   readonly #onError: (error: unknown) => void;
   readonly #volatile = new Map<unknown, unknown>();
   #settings: UnitSettings;
@@ -157,7 +161,7 @@ export class LogicalUnit implements Unit {
 
   /** What every write ends with. It returns a promise if it has to flush. */
   writeThrough(fua: boolean | undefined): Promise<void> | undefined {
-    return this.writesThrough(fua) ? this.disk.flush() : undefined;
+    return this.writesThrough(fua) ? this.disk.flush(fua ? "announced" : "all") : undefined;
   }
 
   /** The caller holds the turnstile. */
@@ -265,6 +269,16 @@ export class LogicalUnit implements Unit {
     this.terminate((active) => active.writes && active !== author, reason);
   }
 
+  /** Ends all tasks without a status, and forgets what a device keeps only while it has power. */
+  async losePower(): Promise<void> {
+    this.terminate(() => true, undefined);
+    this.drive.losePower();
+    const reset = this.#reset(undefined, Sense.powerOn);
+    this.attentions.powerOn();
+    await Promise.all([reset, this.quiesce()]);
+    await this.turnstile.run(async () => this.reservations.losePower());
+  }
+
   /** Stops long operations, and resolves when nothing is at work on the store any more. */
   async quiesce(): Promise<void> {
     const stop = (): Promise<unknown> => Promise.all([this.drive.operation?.stop(), this.selfTests.abort("other")]);
@@ -303,6 +317,7 @@ export class LogicalUnit implements Unit {
       active.throwIfAborted();
       const verdict = gate(this, active.task, row);
       if (isOutcome(verdict)) return verdict;
+      if (this.interceptor) return await this.interceptor(active, verdict, () => this.#handle(active, verdict));
       return await this.#handle(active, verdict);
     } catch (error) {
       return error instanceof TaskAborted ? undefined : check(this.senseOf(error));
@@ -338,7 +353,7 @@ export class LogicalUnit implements Unit {
   }
 
   /** SAM-5 §6.3.3 */
-  async #reset(author: Nexus, attention: SenseCode): Promise<void> {
+  async #reset(author: Nexus | undefined, attention: SenseCode): Promise<void> {
     this.abort(() => true, author, false);
     this.tasks.faulted = undefined;
     this.attentions.broadcast(attention);

@@ -20,6 +20,9 @@ export interface StoredBlocks {
   readonly unreadable: number | undefined;
 }
 
+/** `announced` asks only for the writes that came with `flushFollows`, as FUA does. A store may flush more. */
+export type FlushScope = "all" | "announced";
+
 /** Told the block that a long operation has reached. It may throw to stop the operation there. */
 export type Progress = (lba: number) => void;
 
@@ -34,7 +37,7 @@ export interface Medium {
   /** A power of two. Space is mapped, and calls conflict, in units of this many blocks. */
   readonly blocksPerPhysicalBlock: number;
   read(range: BlockRange): Promise<StoredBlocks>;
-  /** Stores all the blocks and their protection information, or nothing. `flushFollows` is only a hint. */
+  /** Stores all the blocks and their protection information, or nothing. */
   write(lba: number, data: Buffer, protection?: Buffer, flushFollows?: boolean): Promise<void>;
   /** Makes blocks read as zeros and frees their space. Costs what is stored in the range, not its size. */
   unmap(range: BlockRange, progress?: Progress): Promise<void>;
@@ -42,7 +45,7 @@ export interface Medium {
   markBad(range: BlockRange): Promise<void>;
   /** Up to `limit` extents that follow one another from the start of the range. They may stop short of its end. */
   extents(range: BlockRange, limit: number): Promise<Extent[]>;
-  flush(): Promise<void>;
+  flush(scope?: FlushScope): Promise<void>;
   /** Drops what the store still holds of blocks that were unmapped or overwritten. */
   purge(): Promise<void>;
   /** Only on a medium that is encrypted: replaces its key, after which nothing stored so far can be deciphered. */

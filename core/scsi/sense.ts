@@ -58,6 +58,7 @@ const miscompare = under(SenseKey.miscompare);
 /** Every condition that we report, named after its additional sense code (SPC-4 §4.5.6). */
 export const Sense = {
   none: noSense(0x00, 0x00),
+  failurePredicted: noSense(0x5d, 0x00),
   spareAreaExhaustionPredicted: noSense(0x5d, 0x03),
   falseFailurePrediction: noSense(0x5d, 0xff),
   idleByCommand: noSense(0x5e, 0x03),
@@ -68,6 +69,7 @@ export const Sense = {
   defectListNotFound: recoveredError(0x1c, 0x00),
 
   startRequired: notReady(0x04, 0x02),
+  manualInterventionRequired: notReady(0x04, 0x03),
   formatInProgress: notReady(0x04, 0x04),
   selfTestInProgress: notReady(0x04, 0x09),
   pathInTransition: notReady(0x04, 0x0a),
@@ -111,6 +113,8 @@ export const Sense = {
 
   mediumMayHaveChanged: unitAttention(0x28, 0x00),
   powerOnOrReset: unitAttention(0x29, 0x00),
+  powerOn: unitAttention(0x29, 0x01),
+  busReset: unitAttention(0x29, 0x02),
   busDeviceReset: unitAttention(0x29, 0x03),
   modeParametersChanged: unitAttention(0x2a, 0x01),
   logParametersChanged: unitAttention(0x2a, 0x02),
@@ -139,7 +143,16 @@ export const Sense = {
   guardCheckFailed: abortedCommand(0x10, 0x01),
   applicationTagCheckFailed: abortedCommand(0x10, 0x02),
   referenceTagCheckFailed: abortedCommand(0x10, 0x03),
+  selectFailure: abortedCommand(0x45, 0x00),
+  parityError: abortedCommand(0x47, 0x00),
+  dataPhaseCrcError: abortedCommand(0x47, 0x01),
+  informationUnitCrcError: abortedCommand(0x47, 0x03),
   protocolServiceCrcError: abortedCommand(0x47, 0x05),
+  initiatorDetectedError: abortedCommand(0x48, 0x00),
+  dataPhaseError: abortedCommand(0x4b, 0x00),
+  overlappedCommands: abortedCommand(0x4e, 0x00),
+  communicationFailure: abortedCommand(0x08, 0x00),
+  communicationTimeout: abortedCommand(0x08, 0x01),
 
   miscompareDuringVerify: miscompare(0x1d, 0x00),
 } as const;

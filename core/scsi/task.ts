@@ -11,8 +11,18 @@ export interface Completion {
   readonly data: Buffer;
   /** How much data the command had. The transport works out the residual from it. */
   readonly dataLength: number;
+  /** How much data-out it wanted, from a unit that took more from the task than that. */
+  readonly dataOutLength?: number | undefined;
   /** Whether the command read or wrote blocks, for the counters of those who care. */
   readonly access?: "read" | "write" | undefined;
+}
+
+/** The connection that a task came over, as far as injected faults need it. */
+export interface TaskLink {
+  readonly portal: string;
+  drop(): void;
+  /** Makes one digest in the task's answer wrong. Absent for a digest that the connection does not use. */
+  readonly spoilDigest: { readonly header?: (() => void) | undefined; readonly data?: (() => void) | undefined };
 }
 
 /** All that a transport hands over. The unit ends it by exactly one call of `complete` or `abandon`. */
@@ -27,6 +37,7 @@ export interface Task {
   readonly dataInSize: number;
   /** The size of the initiator's data-out buffer, where the transport says. */
   readonly dataOutSize: number | undefined;
+  readonly link?: TaskLink | undefined;
   /** Called when the task's turn has come. Returns a promise if the transport has no room for its data yet. */
   admit(): Promise<void> | undefined;
   /** The next `length` bytes of data-out, or fewer if the initiator's buffer ends first. */

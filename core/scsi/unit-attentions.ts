@@ -1,6 +1,8 @@
 import type { Nexus } from "./nexus.js";
 import { Sense, type SenseCode, sameCode } from "./sense.js";
 
+const MAX_TOLD = 1024;
+
 function isReset({ asc }: SenseCode): boolean {
   return asc === Sense.powerOnOrReset.asc;
 }
@@ -8,6 +10,8 @@ function isReset({ asc }: SenseCode): boolean {
 /** A unit's pending unit attentions, per nexus (SAM-5 §5.14). A queue holds each condition once, which bounds it. */
 export class UnitAttentions {
   readonly #queues = new Map<Nexus, SenseCode[]>();
+  /** Since the last power cut: the initiator ports that have been told of it, as far as we keep track. */
+  #told: Set<string> | undefined;
 
   get nexuses(): Nexus[] {
     return [...this.#queues.keys()];
@@ -15,7 +19,16 @@ export class UnitAttentions {
 
   /** A new nexus knows nothing of the unit's past, which is what a reset condition tells it. */
   attach(nexus: Nexus): void {
-    this.#queues.set(nexus, [Sense.powerOnOrReset]);
+    const told = this.#told;
+    const isNews = told && told.size < MAX_TOLD && !told.has(nexus.initiatorPort);
+    if (isNews) told.add(nexus.initiatorPort);
+    this.#queues.set(nexus, [isNews ? Sense.powerOn : Sense.powerOnOrReset]);
+  }
+
+  /** Replaces all conditions by the one for power-on, which each initiator port also gets on its next login. */
+  powerOn(): void {
+    this.#told = new Set();
+    for (const nexus of this.nexuses) this.attach(nexus);
   }
 
   detach(nexus: Nexus): void {

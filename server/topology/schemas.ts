@@ -13,6 +13,9 @@ export const Name = Type.String({
 export const VolumeOptions = Type.Object(
   {
     encrypted: Type.Optional(Type.Boolean({ description: "Store the blocks under a key, which SANITIZE can destroy" })),
+    volatileCache: Type.Optional(
+      Type.Boolean({ description: "Lets a power cut take back writes that were not flushed" }),
+    ),
     physicalBlockSize: Type.Optional(
       Type.Integer({ description: "What READ CAPACITY reports: the block size times a power of two" }),
     ),

@@ -39,6 +39,13 @@ export class Reservations {
     this.#unit.onChange();
   }
 
+  /** The caller holds the unit's turnstile. */
+  losePower(): void {
+    const kept = this.#persistent.aptpl ? this.#persistent : { aptpl: false, type: undefined, registrations: [] };
+    this.#persistent = { ...kept, generation: 0 };
+    this.#unit.onChange();
+  }
+
   /** The nexuses that are logged in and that any of the registrations is for. */
   nexusesOf(registrations: readonly Registration[]): Nexus[] {
     return this.#unit.attentions.nexuses.filter((nexus) =>
