@@ -74,6 +74,7 @@ export class Snapshots {
         );
       }
       await this.#store.rollBack(record, snapshot);
+      volume.cache.commit();
       unit.beginEpoch(Sense.mediumMayHaveChanged);
       unit.attentions.broadcast(Sense.mediumMayHaveChanged);
     });

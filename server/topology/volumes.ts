@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
+import { VolatileCache } from "../../core/faults/volatile-cache.js";
 import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { StoredSnapshot } from "../../storage/layers.js";
@@ -23,6 +24,7 @@ const DEFAULT_QUEUE_DEPTH = 256;
 export interface Volume {
   readonly name: string;
   readonly unit: LogicalUnit;
+  readonly cache: VolatileCache;
   readonly meter: Meter;
   record: VolumeRecord;
 }
@@ -133,17 +135,18 @@ export class Volumes {
   }
 
   #open(name: string, record: VolumeRecord): Volume {
+    const cache = new VolatileCache(this.#store.medium(record), () => volume.record.options.volatileCache === true);
     const unit = new LogicalUnit({
       profile: profileNamed(record.profile),
       settings: settingsOf(record),
-      medium: this.#store.medium(record),
+      medium: cache,
       memory: this.#store.memory(record),
       clock: wallClock,
       findUnit: (naa) => [...this.#volumes.values()].find((other) => other.record.naa === naa)?.unit,
       onChange: () => this.#changes.note("volume"),
       onError: throttledErrorLog(this.#log, { volume: name }, "command failed"),
     });
-    const volume = { name, unit, record, meter: new Meter() };
+    const volume: Volume = { name, unit, cache, record, meter: new Meter() };
     this.#volumes.set(name, volume);
     return volume;
   }
