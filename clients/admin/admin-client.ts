@@ -1,14 +1,20 @@
 import type { Writable } from "node:stream";
 import type {
   AllCounters,
+  Capture,
+  CaptureSpec,
   Counters,
   Extents,
+  Fault,
+  FaultSpec,
   ModePage,
   ModePageSpec,
   Paths,
   PathsSpec,
   Portal,
   PortalSpec,
+  Power,
+  PowerCutSpec,
   Reservations,
   ServerEvent,
   SessionInfo,
@@ -16,6 +22,8 @@ import type {
   Target,
   TargetSpec,
   Topology,
+  TraceEvent,
+  TraceFilter,
   Volume,
   VolumeSpec,
 } from "../../server/api/types.js";
@@ -23,6 +31,7 @@ import { type AdminOptions, Endpoint, route } from "./endpoint.js";
 import { streamEvents } from "./events.js";
 import { exportToFile, exportToStream, listExtents } from "./image-export.js";
 import { importImage } from "./image-import.js";
+import { streamTrace } from "./trace.js";
 import type { ExportOptions, ImportOptions, TransferResult } from "./transfer.js";
 
 /** A server's HTTP API. A refusal rejects with ApiError. Idle connections keep no process alive, so there is no `close`. */
@@ -194,6 +203,76 @@ export class AdminClient {
 
   dropSession(id: number): Promise<void> {
     return this.#delete(route("sessions", id));
+  }
+
+  listFaults(): Promise<Fault[]> {
+    return this.#endpoint.list(route("faults"));
+  }
+
+  getFault(id: string): Promise<Fault> {
+    return this.#get("faults", id);
+  }
+
+  addFault(spec: FaultSpec): Promise<Fault> {
+    return this.#endpoint.json("POST", route("faults"), { json: spec });
+  }
+
+  /** A rule under a name of your own. Repeating it keeps the rule's counts. */
+  putFault(id: string, spec: FaultSpec): Promise<Fault> {
+    return this.#endpoint.json("PUT", route("faults", id), { json: spec });
+  }
+
+  /** Lets the commands that it holds go on, and brings its path back up. The rule stays. */
+  releaseFault(id: string): Promise<Fault> {
+    return this.#endpoint.json("POST", route("faults", id, "release"));
+  }
+
+  deleteFault(id: string): Promise<void> {
+    return this.#delete(route("faults", id));
+  }
+
+  /** Deletes all rules, or those that name a volume. */
+  async clearFaults({ volume }: { volume?: string } = {}): Promise<void> {
+    await this.#endpoint.text("DELETE", route("faults"), { query: { volume } });
+  }
+
+  getPower(volume: string): Promise<Power> {
+    return this.#get("volumes", volume, "power");
+  }
+
+  cutPower(volume: string, spec: PowerCutSpec = {}): Promise<Power> {
+    return this.#endpoint.json("POST", route("volumes", volume, "power-cut"), { json: spec });
+  }
+
+  restorePower(volume: string): Promise<Power> {
+    return this.#endpoint.json("POST", route("volumes", volume, "power-on"));
+  }
+
+  /** Connects when the first event is asked for; that one is always `idle`. It ends quietly on `signal`. */
+  trace(filter: TraceFilter = {}, { signal }: { signal?: AbortSignal } = {}): AsyncIterableIterator<TraceEvent> {
+    return streamTrace(this.#endpoint, filter, signal);
+  }
+
+  getCapture(): Promise<Capture> {
+    return this.#get("capture");
+  }
+
+  /** Discards what was captured before. */
+  startCapture(spec: CaptureSpec = {}): Promise<Capture> {
+    return this.#endpoint.json("POST", route("capture", "start"), { json: spec });
+  }
+
+  stopCapture(): Promise<Capture> {
+    return this.#endpoint.json("POST", route("capture", "stop"));
+  }
+
+  /** A pcap file of what has been captured so far. */
+  downloadCapture(): Promise<Buffer> {
+    return this.#endpoint.bytes("GET", route("capture", "pcap"));
+  }
+
+  deleteCapture(): Promise<void> {
+    return this.#delete(route("capture"));
   }
 
   getCounters(): Promise<AllCounters> {

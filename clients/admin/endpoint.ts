@@ -1,4 +1,5 @@
 import { Readable } from "node:stream";
+import { StringDecoder } from "node:string_decoder";
 import { Agent } from "undici";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Page } from "../../server/api/types.js";
@@ -21,6 +22,7 @@ interface Request {
 }
 
 const PAGE_ITEMS = 1000;
+const MAX_LINE_LENGTH = 16 * 2 ** 20;
 
 /** The path of a route under the API's prefix. A name cannot break out of its segment. */
 export function route(...segments: (string | number)[]): string {
@@ -91,19 +93,30 @@ export class Endpoint {
     }
   }
 
-  async text(method: Method, path: string, request?: Request): Promise<string> {
+  async bytes(method: Method, path: string, request?: Request): Promise<Buffer> {
     const chunks: Buffer[] = [];
     for await (const chunk of this.chunks(method, path, request)) chunks.push(chunk);
-    return Buffer.concat(chunks).toString();
+    return Buffer.concat(chunks);
+  }
+
+  async text(method: Method, path: string, request?: Request): Promise<string> {
+    return (await this.bytes(method, path, request)).toString();
+  }
+
+  /** An answer that has a JSON value on each line. */
+  async *lines<Item>(method: Method, path: string, request?: Request): AsyncGenerator<Item, void> {
+    const decoder = new StringDecoder();
+    let rest = "";
+    for await (const chunk of this.chunks(method, path, request)) {
+      const lines = (rest + decoder.write(chunk)).split("\n");
+      rest = lines.pop() ?? "";
+      if (rest.length > MAX_LINE_LENGTH) throw unexpectedResponse(this.url);
+      for (const line of lines) yield this.#parse(line);
+    }
   }
 
   async json<Result>(method: Method, path: string, request?: Request): Promise<Result> {
-    const text = await this.text(method, path, request);
-    try {
-      return JSON.parse(text);
-    } catch {
-      throw unexpectedResponse(this.url);
-    }
+    return this.#parse(await this.text(method, path, request));
   }
 
   /** The items of every page. */
@@ -117,5 +130,13 @@ export class Endpoint {
       after = page.next;
     } while (after !== undefined);
     return items;
+  }
+
+  #parse<Result>(text: string): Result {
+    try {
+      return JSON.parse(text);
+    } catch {
+      throw unexpectedResponse(this.url);
+    }
   }
 }

@@ -18,6 +18,11 @@ export function seconds(text: string): number {
   throw new InvalidArgumentError("It must be a number of seconds.");
 }
 
+export function decimal(text: string): number {
+  if (/^-?(\d{1,16}(\.\d*)?|\.\d+)$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a number.");
+}
+
 export function byteCount(text: string): number {
   const bytes = parseSize(text);
   if (bytes !== undefined && Number.isSafeInteger(bytes)) return bytes;

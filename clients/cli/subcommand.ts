@@ -36,6 +36,13 @@ export function adminCommand(
   return command;
 }
 
+/** The flags that are a command's own: without those that every `adminCommand` has. */
+export function ownFlags<Flags extends object>(flags: Flags): Flags {
+  return Object.fromEntries(
+    Object.entries(flags).filter(([name]) => !["url", "token", "json"].includes(name)),
+  ) as Flags;
+}
+
 /** The action of an `adminCommand`. It gets a client before its arguments and flags, and its report is printed. */
 export function withAdmin<Arguments extends unknown[]>(
   run: (admin: AdminClient, ...args: Arguments) => Promise<Report | undefined>,

@@ -12,6 +12,7 @@ import { refuseAccess } from "./access.js";
 import type { Api, Context } from "./context.js";
 import { counterRoutes } from "./counter-routes.js";
 import { EVENTS_PATH, eventRoutes } from "./events.js";
+import { faultRoutes } from "./fault-routes.js";
 import type { HttpListener } from "./http-listener.js";
 import { imageRoutes } from "./image-routes.js";
 import { modePageRoutes } from "./mode-page-routes.js";
@@ -22,6 +23,7 @@ import { reservationRoutes } from "./reservation-routes.js";
 import { sessionRoutes } from "./session-routes.js";
 import { snapshotRoutes } from "./snapshot-routes.js";
 import { targetRoutes } from "./target-routes.js";
+import { traceRoutes } from "./trace-routes.js";
 import { volumeRoutes } from "./volume-routes.js";
 
 /** A target with all 16,384 LUNs fits. */
@@ -36,6 +38,8 @@ const ROUTES = [
   targetRoutes,
   portalRoutes,
   sessionRoutes,
+  faultRoutes,
+  traceRoutes,
   counterRoutes,
   eventRoutes,
 ];

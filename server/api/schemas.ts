@@ -1,4 +1,6 @@
 import Type from "typebox";
+import { FaultView } from "../faults/schemas.js";
+import { CHANGE_KINDS } from "../topology/changes.js";
 import { Name, PortalView, TargetView, VolumeView } from "../topology/schemas.js";
 
 /** The bodies of the routes that are not about the topology itself. */
@@ -120,6 +122,7 @@ export const TopologyView = Type.Object({
   targets: Type.Array(TargetView),
   volumes: Type.Array(VolumeView),
   sessions: Type.Array(SessionView),
+  faults: Type.Array(FaultView),
 });
 
 export const Counters = Type.Object(
@@ -156,7 +159,7 @@ export const CountersView = Type.Object({
 export const Event = Type.Union([
   Type.Object({ type: Type.Literal("counters"), ...CountersView.properties }),
   Type.Object(
-    { type: Type.Literal("changed"), kinds: Type.Array(Type.Enum(["portal", "target", "volume", "session"])) },
+    { type: Type.Literal("changed"), kinds: Type.Array(Type.Enum([...CHANGE_KINDS])) },
     { description: "Read those again. A volume includes its snapshots, reservations, mode pages and paths" },
   ),
 ]);

@@ -1,5 +1,7 @@
 import type { Static } from "typebox";
+import type * as faults from "../faults/schemas.js";
 import type * as topology from "../topology/schemas.js";
+import type * as trace from "../trace/schemas.js";
 import type { Problem as ProblemSchema } from "./problem.js";
 import type * as api from "./schemas.js";
 
@@ -31,3 +33,13 @@ export type Topology = Static<typeof api.TopologyView>;
 export type Counters = Static<typeof api.Counters>;
 export type AllCounters = Static<typeof api.CountersView>;
 export type ServerEvent = Static<typeof api.Event>;
+
+export type FaultSpec = faults.FaultSpec;
+export type Fault = faults.FaultView;
+export type PowerCutSpec = faults.PowerCutSpec;
+export type Power = faults.PowerView;
+export type TraceFilter = trace.TraceFilter;
+export type TraceEvent = trace.TraceEvent;
+export type TracedCommand = trace.TracedCommand;
+export type CaptureSpec = trace.CaptureSpec;
+export type Capture = trace.CaptureView;

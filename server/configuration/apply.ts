@@ -29,7 +29,7 @@ export async function applyConfiguration(file: ConfigurationFile, topology: Topo
     targets: topology.targets.list(),
     allowAnonymous: topology.allowAnonymous,
   });
-  const { portals = {}, targets = {} } = file.content;
+  const { portals = {}, targets = {}, faults = {} } = file.content;
   const at = (path: string[], work: Promise<unknown>): Promise<unknown> =>
     work.catch((error) => Promise.reject(file.explain(path, error)));
   for (const step of steps) await at(["volumes", step.name], applyVolume(step, topology));
@@ -39,4 +39,5 @@ export async function applyConfiguration(file: ConfigurationFile, topology: Topo
   for (const { name, declared } of steps) {
     if (declared.paths) await at(["volumes", name], changePaths(topology.volumes.get(name), declared.paths, "paths"));
   }
+  for (const [name, spec] of Object.entries(faults)) await at(["faults", name], topology.faults.put(name, spec));
 }

@@ -1,6 +1,7 @@
 import { open } from "node:fs/promises";
 import { resolve } from "node:path";
 import { codeOf, messageOf } from "../../core/spindle-error.js";
+import { type Names, planFault } from "../faults/check.js";
 import { editPage, pageNamed } from "../topology/mode-pages.js";
 import { checkPortal } from "../topology/portals.js";
 import { InvalidField } from "../topology/refusals.js";
@@ -111,7 +112,7 @@ export async function planConfiguration(
   topology: Topology | undefined,
   surroundings: Surroundings,
 ): Promise<VolumeStep[]> {
-  const { portals = {}, volumes = {}, targets = {} } = file.content;
+  const { portals = {}, volumes = {}, targets = {}, faults = {} } = file.content;
   for (const [name, spec] of Object.entries(portals))
     file.at(["portals", name], () => (topology ? topology.portals.plan(name, spec) : checkPortal(spec)));
 
@@ -135,6 +136,13 @@ export async function planConfiguration(
       owners.set(iqn, name);
     });
   }
+  const names: Names = {
+    volume: (name) => steps.find((step) => step.name === name)?.record ?? topology?.volumes.find(name)?.record,
+    has: (kind, name) =>
+      kind === "portal" &&
+      (Object.hasOwn(portals, name) || surroundings.portals.some((portal) => portal.name === name)),
+  };
+  for (const [name, spec] of Object.entries(faults)) file.at(["faults", name], () => planFault(spec, names));
   checkReach(file, surroundings);
   return steps;
 }

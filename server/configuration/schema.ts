@@ -1,5 +1,6 @@
 import Type, { type Static, type TSchema } from "typebox";
 import { ModePageSpec, PathsSpec } from "../api/schemas.js";
+import { FaultSpec } from "../faults/schemas.js";
 import { Name, PortalSpec, TargetSpec, VolumeSpec } from "../topology/schemas.js";
 
 const strict = { additionalProperties: false } as const;
@@ -22,7 +23,12 @@ export type DeclaredVolume = Static<typeof DeclaredVolume>;
 
 /** A whole topology: the bodies of the API's PUTs, by name. */
 export const Configuration = Type.Object(
-  { portals: byName(PortalSpec), volumes: byName(DeclaredVolume), targets: byName(TargetSpec) },
+  {
+    portals: byName(PortalSpec),
+    volumes: byName(DeclaredVolume),
+    targets: byName(TargetSpec),
+    faults: byName(FaultSpec),
+  },
   strict,
 );
 export type Configuration = Static<typeof Configuration>;

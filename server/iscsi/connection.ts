@@ -7,6 +7,7 @@ import { basicHeader, NO_TAG, numbering, Opcode, type Pdu, reject } from "../../
 import { advance } from "../../core/iscsi/serial.js";
 import { EMPTY } from "../../core/wire/layout.js";
 import { formatAddress } from "../address.js";
+import { type Capture, Flow, spoil } from "../trace/capture.js";
 import { borrowReads } from "./borrowed-reads.js";
 import { LINGER_SECONDS, MAX_UNSENT_BYTES, MAX_UNSENT_REPLIES, STALL_SECONDS } from "./limits.js";
 import { Outbox } from "./outbox.js";
@@ -35,6 +36,10 @@ export class Connection {
   readonly localHost: string;
   /** Resolves when the socket is gone. */
   readonly gone: Promise<void>;
+  readonly flow: Flow;
+  capture: Capture | undefined;
+  /** Set by an injected fault: the next digest of this kind that we send is wrong. */
+  spoilsDigest: keyof Digests | undefined;
   log: Logger;
   owner: Owner | undefined;
   /** The longest data segment that the peer takes. */
@@ -62,8 +67,10 @@ export class Connection {
       if (socket.isPaused()) this.#pump();
     });
     this.portal = portal;
-    this.peer = formatAddress({ host: socket.remoteAddress ?? "unknown", port: socket.remotePort ?? 0 });
+    const peer = { host: socket.remoteAddress ?? "unknown", port: socket.remotePort ?? 0 };
+    this.peer = formatAddress(peer);
     this.localHost = socket.localAddress ?? portal.address.host;
+    this.flow = new Flow(peer, { host: this.localHost, port: portal.address.port });
     this.log = log.child({ peer: this.peer });
     this.gone = new Promise((resolve) => socket.once("close", () => resolve()));
     socket.setNoDelay(true);
@@ -115,7 +122,13 @@ export class Connection {
     if (status === "numbered") this.statSn = advance(this.statSn);
     expCmdSn.set(header, this.owner.window.expCmdSn);
     maxCmdSn.set(header, this.owner.window.maxCmdSn);
-    this.#outbox.add(frame(header, data, this.#reader.digests), status !== "none", whenSent);
+    const pieces = frame(header, data, this.#reader.digests);
+    if (this.spoilsDigest === "header" || (this.spoilsDigest === "data" && data.length > 0)) {
+      spoil(pieces.at(this.spoilsDigest === "header" ? 1 : -1));
+      this.spoilsDigest = undefined;
+    }
+    if (this.capture?.running || !this.flow.names) this.capture?.sent(this.flow, header, data, pieces);
+    this.#outbox.add(pieces, status !== "none", whenSent);
   }
 
   /** RFC 7143 §11.17 */
@@ -140,6 +153,12 @@ export class Connection {
 
   drop(reason: string): void {
     if (this.#open) this.log.warn({ reason }, "connection dropped");
+    this.destroy();
+  }
+
+  /** For an injected fault, which is no cause for a warning. */
+  sever(reason: string): void {
+    if (this.#open) this.log.info({ reason }, "connection cut");
     this.destroy();
   }
 
@@ -186,6 +205,7 @@ export class Connection {
       while (this.#open && !this.#blocked) {
         const pdu = this.#reader.next();
         if (!pdu) break;
+        if (this.capture?.running || !this.flow.names) this.capture?.received(this.flow, pdu, this.digests);
         // The task of a Data-Out copies what it needs at once.
         this.owner?.receive(pdu.opcode === Opcode.dataOut ? pdu : copyPdu(pdu));
       }

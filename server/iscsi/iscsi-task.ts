@@ -4,8 +4,15 @@ import { MAX_TRANSFER_BYTES } from "../../core/scsi/limits.js";
 import type { Nexus } from "../../core/scsi/nexus.js";
 import { Sense, SenseKey } from "../../core/scsi/sense.js";
 import { parseSense } from "../../core/scsi/sense-format.js";
-import { type Completion, DeliveryFailure, type Task, type TaskAttribute } from "../../core/scsi/task.js";
+import {
+  type Completion,
+  DeliveryFailure,
+  type Task,
+  type TaskAttribute,
+  type TaskLink,
+} from "../../core/scsi/task.js";
 import type { Decoded } from "../../core/wire/layout.js";
+import { formatAddress } from "../address.js";
 import type { Borrower, Share } from "./buffer-pool.js";
 import type { Connection } from "./connection.js";
 import { DataOut } from "./data-out.js";
@@ -36,6 +43,7 @@ export class IscsiTask implements Task, Borrower {
   readonly #reads: boolean;
   readonly #dataOut: DataOut | undefined;
   #completion: Completion | undefined;
+  #spoilsDigest: Connection["spoilsDigest"];
   #wanted = 0;
   #r2tCount = 0;
   #reserved = 0;
@@ -76,6 +84,21 @@ export class IscsiTask implements Task, Borrower {
     });
   }
 
+  get link(): TaskLink {
+    const { connection } = this;
+    const spoiler = (digest: "header" | "data"): (() => void) | undefined => {
+      if (!connection.digests[digest]) return undefined;
+      return () => {
+        this.#spoilsDigest = digest;
+      };
+    };
+    return {
+      portal: formatAddress(connection.portal.address),
+      drop: () => connection.sever("a fault has dropped it"),
+      spoilDigest: { header: spoiler("header"), data: spoiler("data") },
+    };
+  }
+
   admit(): Promise<void> | undefined {
     // The tasks that an ACA condition blocks keep their share, and only this task can help them.
     if (this.attribute === "aca") return undefined;
@@ -99,6 +122,7 @@ export class IscsiTask implements Task, Borrower {
     if (this.state !== "running") return;
     this.state = "finishing";
     this.#completion = completion;
+    this.#wanted = completion.dataOutLength ?? this.#wanted;
     this.#dataOut?.stop();
     this.#stopWaiting();
     this.#answerIfDue();
@@ -114,6 +138,7 @@ export class IscsiTask implements Task, Borrower {
     this.#dataOut?.stop();
     this.#stopWaiting();
     this.#table.forget(this);
+    this.#table.onEnd(this, undefined, 0, performance.now() - this.#arrival);
   }
 
   /** The unit or the socket is done with the buffers. */
@@ -154,7 +179,7 @@ export class IscsiTask implements Task, Borrower {
     this.#table.forget(this);
     this.#holders++;
     const bytes = Math.min(completion.data.length, this.dataInSize) + Math.min(this.#wanted, this.dataOutSize);
-    this.#table.onAnswer(this.lun, completion, bytes, performance.now() - this.#arrival);
+    this.#table.onEnd(this, completion, bytes, performance.now() - this.#arrival);
     const transfers = {
       itt: this.tag,
       readSize: this.#reads ? this.dataInSize : undefined,
@@ -163,6 +188,8 @@ export class IscsiTask implements Task, Borrower {
       r2tCount: this.#r2tCount,
       maxBurst: this.#table.parameters.MaxBurstLength,
     };
+    this.connection.spoilsDigest = this.#spoilsDigest;
     sendScsiReply(this.connection, transfers, completion, () => this.release());
+    this.connection.spoilsDigest = undefined;
   }
 }

@@ -20,6 +20,7 @@ export class LoginPhase implements Owner {
   constructor(connection: Connection, registry: SessionRegistry, refusal?: LoginFailure) {
     this.#connection = connection;
     this.#registry = registry;
+    connection.capture = registry.topology.capture;
     this.#login = new TargetLogin(connection.portal.groupTag, (identity) => {
       if (refusal) throw refusal;
       return registry.policyFor(identity);
@@ -83,6 +84,8 @@ export class LoginPhase implements Owner {
     const { groupTag } = portal;
     if (!this.#registry.topology.portals.bound().includes(portal))
       throw new LoginFailure(LoginStatus.serviceUnavailable, "the portal has been removed");
+    if (target && this.#registry.topology.faults.blocks({ target, initiator: identity.initiatorName, portal }))
+      throw new LoginFailure(LoginStatus.serviceUnavailable, "a fault has taken the path down");
     return { initiatorName: identity.initiatorName, isid, target, groupTag, account, parameters, firstCmdSn: cmdSn };
   }
 

@@ -5,7 +5,7 @@ import type { AccessPolicy } from "../../core/iscsi/target-authentication.js";
 import type { LoginIdentity } from "../../core/iscsi/target-login.js";
 import { Sense } from "../../core/scsi/sense.js";
 import type { Target } from "../topology/target.js";
-import type { TargetObserver } from "../topology/targets.js";
+import type { Route, TargetObserver } from "../topology/targets.js";
 import type { Topology } from "../topology/topology.js";
 import { Commons } from "./commons.js";
 import type { PingSettings } from "./path.js";
@@ -80,11 +80,16 @@ export class SessionRegistry implements TargetObserver {
     return { anonymous: !target?.account, accounts, requiredDigests: { header, data } };
   }
 
-  /** Session reinstatement (§6.3.5): ends the nexus's old session, and returns a promise while that drains. */
+  /**
+   * Session reinstatement (§6.3.5): ends the nexus's old session, and returns a promise while that drains.
+   * So it does while a power cut is being worked out, since the unit would only say that it is not ready.
+   */
   clearWayFor(admission: Admission): Promise<void> | undefined {
     const key = nexusKey(admission);
     this.#byNexus.get(key)?.end("reinstated by a new login");
-    return this.#draining.get(key);
+    const { power } = this.topology;
+    const dark = [...(admission.target?.volumes.values() ?? [])].find((volume) => power.cutting(volume));
+    return this.#draining.get(key) ?? (dark && power.settled(dark));
   }
 
   open(admission: Admission): Session {
@@ -142,6 +147,13 @@ export class SessionRegistry implements TargetObserver {
   portalRemoved(portal: Portal): void {
     for (const { connection } of this.all().flatMap(({ paths }) => [...paths.values()]))
       if (connection.portal === portal) connection.destroy();
+  }
+
+  sever(test: (route: Route) => boolean, reason: string): void {
+    const doomed = this.all().flatMap(({ target, initiatorName: initiator, paths }) =>
+      [...paths.values()].filter(({ connection: { portal } }) => target && test({ target, initiator, portal })),
+    );
+    for (const { connection } of doomed) connection.sever(reason);
   }
 
   targetChanged(target: Target, lunsChanged: boolean): void {

@@ -10,6 +10,7 @@ import { fixedSense } from "../../core/scsi/sense-format.js";
 import type { Decoded } from "../../core/wire/layout.js";
 import { Meter } from "../metrics/meter.js";
 import type { Target } from "../topology/target.js";
+import type { Tracer } from "../trace/tracer.js";
 import type { Connection } from "./connection.js";
 import { sendTargets } from "./discovery.js";
 import { Path } from "./path.js";
@@ -40,6 +41,7 @@ export class Session {
   readonly window: CommandWindow;
   readonly since = new Date();
   readonly meter = new Meter();
+  readonly tracer: Tracer;
   readonly paths = new Map<number, Path>();
   readonly scsi: { readonly tasks: TaskTable; readonly management: TaskManagementDesk } | undefined;
   readonly #registry: SessionRegistry;
@@ -49,6 +51,7 @@ export class Session {
   constructor(registry: SessionRegistry, tsih: number, admission: Admission, log: Logger) {
     const { initiatorName, isid, target, groupTag, parameters } = admission;
     this.#registry = registry;
+    this.tracer = registry.topology.tracer;
     this.tsih = tsih;
     this.admission = admission;
     this.initiatorName = initiatorName;
@@ -64,9 +67,11 @@ export class Session {
       parameters,
       this.window,
       registry.commons,
-      (lun, completion, bytes, milliseconds) => {
+      (task, completion, bytes, milliseconds) => {
+        if (this.tracer.on) this.tracer.command(this, task, completion, bytes, milliseconds);
+        if (!completion) return;
         this.meter.record(completion, bytes, milliseconds);
-        target.volumes.get(lun)?.meter.record(completion, bytes, milliseconds);
+        target.volumes.get(task.lun)?.meter.record(completion, bytes, milliseconds);
       },
     );
     this.scsi = { tasks, management: new TaskManagementDesk(this, tasks) };
@@ -78,6 +83,7 @@ export class Session {
     const path = new Path(this, connection, cid, this.#registry.ping);
     this.paths.set(cid, path);
     connection.owner = path;
+    connection.flow.names = { initiator: this.initiatorName, target: this.target?.name };
     connection.log = this.#log.child({ peer: connection.peer });
     if (previous) this.#terminate(previous);
     this.#registry.changed(this);

@@ -44,7 +44,19 @@ export class TaskManagementDesk {
 
   async #serve(connection: Connection, request: Request): Promise<void> {
     const name = nameOf(TaskFunction, request.function);
+    const start = performance.now();
     const response = await this.#perform(name, request, connection);
+    const { tracer } = this.#session;
+    const tag = name === "abort-task" || name === "query-task" ? request.referencedTag : request.itt;
+    if (tracer.on)
+      tracer.management(
+        this.#session,
+        name ?? "unknown-function",
+        request.lun,
+        tag,
+        response,
+        performance.now() - start,
+      );
     connection.log.info({ function: name ?? request.function, lun: request.lun, response }, "task management");
     if (request.immediate) this.#immediates--;
     else this.#session.window.retire();

@@ -13,14 +13,15 @@ import type { Connection } from "./connection.js";
 import { IscsiTask } from "./iscsi-task.js";
 import { MAX_IMMEDIATE_REQUESTS, SESSION_BUFFER_BYTES } from "./limits.js";
 
-type AnswerObserver = (lun: number, completion: Completion, bytes: number, milliseconds: number) => void;
+/** An aborted task ends without a completion. */
+type EndObserver = (task: IscsiTask, completion: Completion | undefined, bytes: number, milliseconds: number) => void;
 
 /** The SCSI commands of a normal session, by task tag. Each holds a place in the window while it holds memory. */
 export class TaskTable {
   readonly device: TargetDevice;
   readonly nexus: Nexus;
   readonly parameters: Parameters;
-  readonly onAnswer: AnswerObserver;
+  readonly onEnd: EndObserver;
   readonly commons: Commons;
   readonly budget = new Budget(SESSION_BUFFER_BYTES);
   readonly #window: CommandWindow;
@@ -37,11 +38,11 @@ export class TaskTable {
     parameters: Parameters,
     window: CommandWindow,
     commons: Commons,
-    onAnswer: AnswerObserver,
+    onEnd: EndObserver,
   ) {
     this.commons = commons;
     commons.sessions++;
-    this.onAnswer = onAnswer;
+    this.onEnd = onEnd;
     this.device = device;
     this.nexus = nexus;
     this.parameters = parameters;

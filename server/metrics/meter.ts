@@ -12,6 +12,9 @@ const BUCKETS = 32 * BUCKETS_PER_OCTAVE;
 /** The unit attention that every new session gets. Counting it would give each healthy one an error. */
 const GREETING = formatSenseCode(Sense.powerOnOrReset);
 
+/** An injected fault may give any sense. */
+const MAX_ERROR_KINDS = 256;
+
 type Totals = Counters["totals"];
 type Rates = Omit<Counters, "totals" | "errors" | "queueDepth">;
 
@@ -32,7 +35,6 @@ function errorName({ status, sense }: Completion): string {
 /** The live counters of one volume or session. */
 export class Meter {
   readonly totals: Totals = { reads: 0, writes: 0, others: 0, readBytes: 0, writeBytes: 0 };
-  /** Bounded, since we only ever send the senses that we name. */
   readonly errors = new Map<string, number>();
   totalMilliseconds = 0;
   #sampled: Totals = { ...this.totals };
@@ -50,7 +52,8 @@ export class Meter {
     } else totals.others++;
     if (completion.status !== Status.good) {
       const name = errorName(completion);
-      if (name !== GREETING) this.errors.set(name, (this.errors.get(name) ?? 0) + 1);
+      const key = this.errors.has(name) || this.errors.size < MAX_ERROR_KINDS ? name : "other";
+      if (name !== GREETING) this.errors.set(key, (this.errors.get(key) ?? 0) + 1);
     }
     this.totalMilliseconds += milliseconds;
     this.#latencies ??= new Uint32Array(BUCKETS);

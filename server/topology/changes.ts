@@ -1,4 +1,5 @@
-export type ChangeKind = "portal" | "target" | "volume" | "session";
+export const CHANGE_KINDS = ["portal", "target", "volume", "session", "bus", "loop", "fault", "capture"] as const;
+export type ChangeKind = (typeof CHANGE_KINDS)[number];
 
 /** Where every part of the server says that something has changed. With nobody listening it costs nothing. */
 export class ChangeFeed {

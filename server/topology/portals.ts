@@ -111,6 +111,10 @@ export class Portals {
     };
   }
 
+  has(name: string): boolean {
+    return this.#entries.has(name);
+  }
+
   portal(name: string): Portal | undefined {
     return this.#get(name).portal;
   }

@@ -21,7 +21,10 @@ const Credentials = Type.Object(
   },
   strict,
 );
-const Mapping = Type.Object({ lun: Type.Integer({ minimum: 0, maximum: MAX_LUN }), volume: Name }, strict);
+const Mapping = Type.Object(
+  { lun: Type.Integer({ minimum: 0, maximum: MAX_LUN }), volume: Name, via: Type.Optional(Name) },
+  strict,
+);
 const IscsiName = Type.String({ minLength: 1, maxLength: MAX_NAME_BYTES });
 
 /** libiscsi's tools offer a digest only as their second choice, so a target has to insist. */

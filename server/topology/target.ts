@@ -5,6 +5,7 @@ import type { Account } from "../../core/iscsi/target-authentication.js";
 import { Protocol, type TargetPort } from "../../core/scsi/nexus.js";
 import { VersionDescriptor } from "../../core/scsi/pages/standard-inquiry.js";
 import { TargetDevice } from "../../core/scsi/target-device.js";
+import type { Unit } from "../../core/scsi/task.js";
 import { MAX_GROUP_TAG } from "../iscsi/portal.js";
 import { InvalidField } from "./refusals.js";
 import type { TargetSpec, TargetView } from "./schemas.js";
@@ -41,6 +42,29 @@ export function checkLuns(spec: TargetSpec, exists: (volume: string) => boolean)
       `names ${JSON.stringify(spec.luns[missing]?.volume)}, which does not exist`,
       "unknown-volume",
     );
+  }
+}
+
+/** `others` are the LUNs of all other targets. `capacityOf` has no answer for a name that is no bus or loop. */
+export function checkVias(
+  { luns }: TargetSpec,
+  others: TargetSpec["luns"],
+  capacityOf: (via: string) => number | undefined,
+): void {
+  const aboard = new Map<string | undefined, Set<string>>();
+  const board = ({ via, volume }: TargetSpec["luns"][number]): number => {
+    const volumes = aboard.get(via) ?? new Set();
+    aboard.set(via, volumes);
+    return volumes.add(volume).size;
+  };
+  for (const mapping of others) board(mapping);
+  for (const [index, mapping] of luns.entries()) {
+    if (mapping.via === undefined) continue;
+    const capacity = capacityOf(mapping.via);
+    const names = `names ${JSON.stringify(mapping.via)}, which`;
+    if (capacity === undefined) throw new InvalidField(["luns", index, "via"], `${names} is no bus or loop`);
+    if (board(mapping) > capacity)
+      throw new InvalidField(["luns", index, "via"], `${names} has room for only ${capacity} volumes`, "limit-reached");
   }
 }
 
@@ -89,9 +113,13 @@ export class Target {
   }
 
   /** Returns whether the LUN map has changed. */
-  map(volumes: ReadonlyMap<number, Volume>): boolean {
-    this.volumes = volumes;
-    return this.device.map(new Map([...volumes].map(([lun, { unit }]) => [lun, unit])));
+  map(luns: readonly { lun: number; volume: Volume; unit: Unit }[]): boolean {
+    this.volumes = new Map(luns.map(({ lun, volume }) => [lun, volume]));
+    return this.device.map(new Map(luns.map(({ lun, unit }) => [lun, unit])));
+  }
+
+  maps(volume: string): boolean {
+    return this.record.luns.some((mapping) => mapping.volume === volume);
   }
 
   regroup(groupTags: readonly number[]): void {

@@ -2,14 +2,22 @@ import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Catalog } from "../../storage/catalog.js";
+import type { LiveInterconnect } from "../interconnects/live-interconnect.js";
 import type { Portal } from "../iscsi/portal.js";
 import type { Portals } from "./portals.js";
 import { inUse, notFound } from "./refusals.js";
 import type { TargetSpec } from "./schemas.js";
-import { checkLuns, MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
+import { checkLuns, checkVias, MAX_TARGETS, planTarget, Target, type TargetRecord } from "./target.js";
 import type { Volumes } from "./volumes.js";
 
 const PREFIX = "target/";
+
+/** The way by which one connection reaches a target. */
+export interface Route {
+  readonly target: Target;
+  readonly initiator: string;
+  readonly portal: Portal;
+}
 
 /** The transport's interest in targets. */
 export interface TargetObserver {
@@ -19,6 +27,8 @@ export interface TargetObserver {
   portalRemoved(portal: Portal): void;
   targetChanged(target: Target, lunsChanged: boolean): void;
   targetRemoved(target: Target): void;
+  /** Cuts connections without a word, as a pulled cable would. */
+  sever(test: (route: Route) => boolean, reason: string): void;
 }
 
 /** The targets of a store. Callers make one change at a time. */
@@ -27,16 +37,25 @@ export class Targets {
   readonly #catalog: Catalog;
   readonly #volumes: Volumes;
   readonly #portals: Portals;
+  readonly #interconnects: () => LiveInterconnect[];
   readonly #log: Logger;
   readonly #byName = new Map<string, Target>();
   readonly #byIqn = new Map<string, Target>();
 
-  constructor(catalog: Catalog, volumes: Volumes, portals: Portals, log: Logger) {
+  constructor(
+    catalog: Catalog,
+    volumes: Volumes,
+    portals: Portals,
+    interconnects: () => LiveInterconnect[],
+    log: Logger,
+  ) {
+    this.#interconnects = interconnects;
     this.#catalog = catalog;
     this.#volumes = volumes;
     this.#portals = portals;
     this.#log = log;
     for (const [name, record] of catalog.under(PREFIX)) this.#open(name, record as TargetRecord);
+    this.#board();
   }
 
   list(): Target[] {
@@ -73,12 +92,16 @@ export class Targets {
   }
 
   mapping(volume: string): Target[] {
-    return this.list().filter(({ record }) => record.luns.some((mapping) => mapping.volume === volume));
+    return this.list().filter((target) => target.maps(volume));
   }
 
   async put(name: string, spec: TargetSpec): Promise<{ target: Target; created: boolean }> {
     const existing = this.#byName.get(name);
     const record = this.plan(name, spec, (volume) => this.#volumes.find(volume) !== undefined);
+    if (spec.luns.some(({ via }) => via !== undefined)) {
+      const others = this.list().flatMap((other) => (other === existing ? [] : other.record.luns));
+      checkVias(spec, others, (via) => this.#interconnect(via)?.model.capacity);
+    }
     const owner = this.withIqn(record.iqn);
     if (existing && isDeepStrictEqual(record, existing.record)) return { target: existing, created: false };
     // Under another IQN it is another SCSI device, which no session can follow.
@@ -89,11 +112,14 @@ export class Targets {
     if (owner) {
       owner.record = record;
       const lunsChanged = this.#map(owner);
+      this.#board();
       this.observer?.targetChanged(owner, lunsChanged);
       return { target: owner, created: false };
     }
     if (existing) this.#close(existing);
-    return { target: this.#open(name, record), created: !existing };
+    const target = this.#open(name, record);
+    this.#board();
+    return { target, created: !existing };
   }
 
   /** With `force`, its sessions are dropped instead of standing in the way. */
@@ -102,6 +128,7 @@ export class Targets {
     if (!force) this.#refuseIfUsed(target);
     await this.#catalog.change({ [PREFIX + name]: undefined });
     this.#close(target);
+    this.#board();
     this.#log.info({ target: name }, "target deleted");
   }
 
@@ -117,7 +144,26 @@ export class Targets {
   }
 
   #map(target: Target): boolean {
-    return target.map(new Map(target.record.luns.map(({ lun, volume }) => [lun, this.#volumes.get(volume)])));
+    return target.map(
+      target.record.luns.map(({ lun, volume: name, via }) => {
+        const volume = this.#volumes.get(name);
+        return { lun, volume, unit: this.#interconnect(via)?.bridgeTo(volume) ?? volume.unit };
+      }),
+    );
+  }
+
+  #interconnect(via: string | undefined): LiveInterconnect | undefined {
+    return via === undefined ? undefined : this.#interconnects().find(({ name }) => name === via);
+  }
+
+  /** Gives each bus and loop just the volumes that are mapped via it. */
+  #board(): void {
+    for (const live of this.#interconnects()) {
+      const luns = [...this.#byName.values()].flatMap(({ record }) =>
+        record.luns.filter(({ via }) => via === live.name),
+      );
+      live.keepOnly(new Set(luns.map(({ volume }) => volume)));
+    }
   }
 
   #open(name: string, record: TargetRecord): Target {
@@ -133,6 +179,6 @@ export class Targets {
     this.#byName.delete(target.name);
     this.#byIqn.delete(target.iqn);
     this.observer?.targetRemoved(target);
-    target.map(new Map());
+    target.map([]);
   }
 }

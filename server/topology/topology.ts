@@ -1,9 +1,17 @@
 import type { Logger } from "pino";
 import { Disk } from "../../core/scsi/disk.js";
+import type { Interconnect } from "../../core/sim/interconnect.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import { Turnstile } from "../../core/turnstile.js";
 import type { Store } from "../../storage/store.js";
+import { Faults } from "../faults/faults.js";
+import { Power } from "../faults/power.js";
+import { Interconnects } from "../interconnects/interconnects.js";
+import { BUS, LOOP } from "../interconnects/kinds.js";
+import type { CommonSpec, LiveInterconnect } from "../interconnects/live-interconnect.js";
 import type { Portal } from "../iscsi/portal.js";
+import { Capture } from "../trace/capture.js";
+import { Tracer } from "../trace/tracer.js";
 import { ChangeFeed, type ChangeKind } from "./changes.js";
 import { writeImage } from "./images.js";
 import { Portals } from "./portals.js";
@@ -23,7 +31,13 @@ export class Topology {
   readonly portals: Portals;
   readonly volumes: Volumes;
   readonly snapshots: Snapshots;
+  readonly buses: Interconnects<CommonSpec, Interconnect>;
+  readonly loops: Interconnects<CommonSpec, Interconnect>;
   readonly targets: Targets;
+  readonly faults: Faults;
+  readonly power: Power;
+  readonly tracer = new Tracer();
+  readonly capture = new Capture();
   readonly allowAnonymous: boolean;
   readonly #turnstile = new Turnstile();
   /** The volumes that are being imported into. */
@@ -35,7 +49,15 @@ export class Topology {
     this.portals = new Portals(fixedPortals, store.catalog, log);
     this.snapshots = new Snapshots(store);
     this.volumes = new Volumes(store, this.snapshots, this.changes, log);
-    this.targets = new Targets(store.catalog, this.volumes, this.portals, log);
+    this.buses = new Interconnects(BUS, store.catalog, log);
+    this.loops = new Interconnects(LOOP, store.catalog, log);
+    this.targets = new Targets(store.catalog, this.volumes, this.portals, () => this.interconnects(), log);
+    this.faults = new Faults(this, log);
+    this.power = new Power(this, log);
+  }
+
+  interconnects(): LiveInterconnect[] {
+    return [...this.buses.list(), ...this.loops.list()];
   }
 
   async bindStoredPortals(): Promise<void> {
@@ -68,7 +90,8 @@ export class Topology {
   }
 
   deleteVolume(name: string): Promise<void> {
-    return this.#change("volume", () => {
+    return this.#change("volume", async () => {
+      await this.power.settled(this.volumes.get(name));
       const users = this.targets.mapping(name).map((target) => target.name);
       if (users.length > 0) throw inUse(`volume ${name}`, "target", users);
       this.#refuseIfImporting(name);
@@ -150,10 +173,30 @@ export class Topology {
     });
   }
 
+  /** Returns whether it is new. Buses and loops share their names, since `via` may give either. */
+  putInterconnect<Spec extends CommonSpec>(
+    all: Interconnects<Spec, Interconnect>,
+    name: string,
+    spec: Spec,
+  ): Promise<boolean> {
+    return this.#change(all.kind.name, () => {
+      const other = this.interconnects().find((live) => live.name === name && live.kind !== all.kind.name);
+      if (other) throw inUse(`the name ${name}`, other.kind, [name]);
+      return all.put(name, spec);
+    });
+  }
+
+  deleteInterconnect<Spec extends CommonSpec>(all: Interconnects<Spec, Interconnect>, name: string): Promise<void> {
+    return this.#change(all.kind.name, () => all.delete(name));
+  }
+
   /** Waits for changes under way, and stops the units' background work. */
   async close(): Promise<void> {
     await this.#turnstile.drained();
     for (const portal of this.portals.bound()) void portal.close();
+    this.faults.delete(this.faults.list());
+    for (const live of this.interconnects()) live.stop();
+    await Promise.all(this.volumes.list().map((volume) => this.power.settled(volume)));
     await Promise.all(this.volumes.list().map(({ unit }) => unit.quiesce()));
   }
 
@@ -162,7 +205,13 @@ export class Topology {
   }
 
   async #change<T>(kind: ChangeKind, work: () => Promise<T>): Promise<T> {
-    const result = await this.#turnstile.run(work);
+    const result = await this.#turnstile.run(async () => {
+      try {
+        return await work();
+      } finally {
+        this.faults.followTopology();
+      }
+    });
     this.changes.note(kind);
     return result;
   }

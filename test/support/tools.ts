@@ -9,6 +9,7 @@ const TOOLS = {
   },
   chromium: { probe: "command -v chromium", packages: "chromium" },
   compose: { probe: "command -v docker-compose", packages: "docker-compose" },
+  tshark: { probe: "command -v tshark", packages: "tshark" },
   strace: { probe: "strace -o /dev/null true", packages: "strace" },
   tgt: { probe: '[ "$(id -u)" = 0 ] && command -v tgtd', packages: "tgt", note: "and run as root" },
   git: { probe: "git rev-parse HEAD", packages: "git", note: "and run in a clone" },

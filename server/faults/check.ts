@@ -1,0 +1,72 @@
+import { ACTIONS, actionOf } from "../../core/faults/actions.js";
+import { namesCommand } from "../../core/faults/subject.js";
+import { foldName } from "../../core/iscsi/names.js";
+import { profiles } from "../../core/profiles/index.js";
+import { InvalidField } from "../topology/refusals.js";
+import type { VolumeRecord } from "../topology/volume-record.js";
+import type { FaultSpec } from "./schemas.js";
+
+/** What a rule may name, as it will be by the time that the rule is made. */
+export interface Names {
+  volume(name: string): VolumeRecord | undefined;
+  has(kind: "portal" | "bus" | "loop", name: string): boolean;
+}
+
+export const NEEDS_CACHE = "needs options.volatileCache, which lets a power cut take back its writes";
+
+function checkFields(spec: FaultSpec): void {
+  const { takes, needs, can } = actionOf(spec);
+  for (const [other, action] of Object.entries(ACTIONS)) {
+    const stray = action.takes.find((field) => spec[field] !== undefined && !takes.includes(field));
+    if (stray)
+      throw new InvalidField([stray], `does not go with the action ${spec.action}, but with one such as ${other}`);
+  }
+  if (needs?.every((field) => spec[field] === undefined))
+    throw new InvalidField(["action"], `${spec.action} needs ${needs.join(" or ")}`);
+  if (can && spec.on && spec.on !== "any" && !can.includes(spec.on))
+    throw new InvalidField(["on"], `must be ${can.join(" or ")} for the action ${spec.action}`);
+  if (spec.blocks !== undefined && spec.lba === undefined) throw new InvalidField(["blocks"], "needs lba as well");
+  if (spec.lba !== undefined && spec.on === "flush") throw new InvalidField(["lba"], "does not go with a flush");
+  if (spec.bus !== undefined && spec.loop !== undefined) throw new InvalidField(["loop"], "cannot go with bus");
+  if (spec.shift === 0) throw new InvalidField(["shift"], "must not be 0");
+}
+
+/** Checks what a schema cannot, and brings a spec into the one form that we keep. */
+export function planFault(given: FaultSpec, names: Names): FaultSpec {
+  const spec = { ...given };
+  if (given.initiator !== undefined) spec.initiator = foldName(given.initiator.trim());
+  // In a configuration file an opcode is text, like a name.
+  if (/^(\d{1,3}|0x[\da-f]{1,2})$/i.test(String(given.command))) spec.command = Number(given.command);
+  checkFault(spec, names);
+  return spec;
+}
+
+/** A rule that could never fire is a mistake that a test would not notice. */
+function checkFault(spec: FaultSpec, names: Names): void {
+  checkFields(spec);
+  const absent = (field: keyof FaultSpec, code?: string): InvalidField =>
+    new InvalidField([field], `names ${JSON.stringify(spec[field])}, which does not exist`, code);
+  for (const kind of ["portal", "bus", "loop"] as const) {
+    const name = spec[kind];
+    if (name !== undefined && !names.has(kind, name)) throw absent(kind);
+  }
+  const record = spec.volume === undefined ? undefined : names.volume(spec.volume);
+  if (spec.volume !== undefined && !record) throw absent("volume", "unknown-volume");
+  if (record && (spec.lba ?? 0) >= record.blocks)
+    throw new InvalidField(["lba"], `is past the end of ${spec.volume}, which has ${record.blocks} blocks`);
+  if (spec.action === "power-cut" && !record?.options.volatileCache)
+    throw new InvalidField(["volume"], `${spec.volume} ${NEEDS_CACHE}`, "not-possible");
+
+  const { command } = spec;
+  if (command === undefined) return;
+  const rows = [...profiles.values()]
+    .filter(({ name }) => name === (record?.profile ?? name))
+    .flatMap(({ commands }) => commands.rows);
+  if (
+    !rows.some(({ name, opcode }) => (typeof command === "number" ? command === opcode : namesCommand(command, name)))
+  )
+    throw new InvalidField(
+      ["command"],
+      `names ${JSON.stringify(command)}, which ${record ? `${spec.volume} does not have` : "no profile has"}`,
+    );
+}
