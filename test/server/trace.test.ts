@@ -133,7 +133,7 @@ describe("the trace", () => {
 
 describe.runIf(have("tshark") && have("qemu"))("a capture", () => {
   const fields = async (file, filter, field = "_ws.col.Info") =>
-    (await succeed("tshark", ["-r", file, "-Y", filter, "-T", "fields", "-e", field])).split("\n").filter(Boolean);
+    (await succeed("tshark", ["-r", file, "-Y", filter, "-T", "fields", "-e", field])).split("\n").slice(0, -1);
   const DAMAGED = "_ws.malformed || _ws.expert.severity >= warning && !scsi.sns.key || tcp.analysis.flags";
 
   it.each(["127.0.0.1:0", "[::1]:0"])(
@@ -155,7 +155,13 @@ describe.runIf(have("tshark") && have("qemu"))("a capture", () => {
         url,
       ]);
       await spindle(`capture save ${file}`);
-      expect(await fields(file, DAMAGED)).toEqual([]);
+      // Wireshark does not allow for a VPD page that the initiator has had cut short, as QEMU has.
+      const cutShort = await fields(
+        file,
+        "scsi.inquiry.evpd.pagecode == 0x83 && scsi.cdb.alloclen16 == 64",
+        "frame.number",
+      );
+      expect(await fields(file, DAMAGED, "scsi.request_frame")).toEqual(cutShort);
       const summary = (await fields(file, "iscsi")).join("\n");
       for (const part of [
         /Login Response \(Success\)/,
