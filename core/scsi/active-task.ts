@@ -2,9 +2,11 @@ import type { Link } from "../list.js";
 import { EMPTY } from "../wire/layout.js";
 import type { Tally } from "./counters.js";
 import type { Abortable } from "./disk.js";
+import type { Admission } from "./gate.js";
+import type { Chain } from "./linking.js";
 import type { Nexus } from "./nexus.js";
 import { Sense } from "./sense.js";
-import { type Completion, DeliveryFailure, type Task, TaskAborted } from "./task.js";
+import { type Completion, DeliveryFailure, type Task, TaskAborted, type TaskAttribute } from "./task.js";
 
 export function bareStatus(status: number): Completion {
   return { status, sense: EMPTY, data: EMPTY, dataLength: 0 };
@@ -14,6 +16,12 @@ export function bareStatus(status: number): Completion {
 export class ActiveTask implements Abortable {
   readonly task: Task;
   readonly nexus: Nexus;
+  /** The task's own, unless the device runs its commands one at a time. */
+  readonly attribute: TaskAttribute;
+  /** What it was let through as. */
+  admission: Admission | undefined;
+  /** On a device that links commands: the chain that this one is part of. */
+  chain: Chain | undefined;
   /** Set by the gate, for a command that it has let through to change the medium. */
   writes = false;
   /** Set by a handler that moves blocks: the counters that the command goes into. */
@@ -24,9 +32,14 @@ export class ActiveTask implements Abortable {
   #ended = false;
   #onEnd: (() => void) | undefined;
 
-  constructor(task: Task) {
+  constructor(task: Task, serial = false) {
+    this.attribute = serial && task.attribute === "simple" ? "ordered" : task.attribute;
     this.task = task;
     this.nexus = task.nexus;
+  }
+
+  get ended(): boolean {
+    return this.#ended;
   }
 
   throwIfAborted(): void {

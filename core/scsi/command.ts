@@ -1,6 +1,7 @@
 import { bit, bits, type Field, type Fields, Layout, uint, type Values } from "../wire/layout.js";
 import type { ActiveTask } from "./active-task.js";
 import type { LogicalUnit } from "./logical-unit.js";
+import type { BlockRange } from "./medium.js";
 import { check, invalidCdbAt, type Outcome } from "./outcome.js";
 import { Sense } from "./sense.js";
 
@@ -38,6 +39,12 @@ export interface Policy<Cdb = unknown> {
   readonly writesMedium: PerCdb<boolean, Cdb>;
 }
 
+/** The blocks that a command is about, and what it does with them. A seek neither reads nor writes. */
+export interface Reach extends BlockRange {
+  readonly reads: boolean;
+  readonly writes: boolean;
+}
+
 type Result<Name> = Outcome<Name> | Promise<Outcome<Name>>;
 
 export interface Row<F extends Fields> extends Policy<Values<F>> {
@@ -48,6 +55,8 @@ export interface Row<F extends Fields> extends Policy<Values<F>> {
   readonly fields: F;
   /** Obsolete fields and hints that we accept without acting on them. Any other stray bit is refused. */
   readonly ignores?: readonly Field<unknown>[];
+  /** For the profiles whose rules go by it, such as SET LIMITS and extent reservations. */
+  reach?(cdb: Values<F>, unit: LogicalUnit): Reach;
   run(cdb: Values<F>, unit: LogicalUnit, task: ActiveTask): Result<NoInfer<keyof F>>;
 }
 
@@ -73,7 +82,7 @@ function serviceActionField(opcode: number): Field<number> {
   return opcode === VARIABLE_LENGTH ? variableLength.fields.serviceAction : shortServiceAction;
 }
 
-function controlOffset(opcode: number, length: number): number {
+export function controlOffset(opcode: number, length: number): number {
   return opcode === VARIABLE_LENGTH ? 1 : length - 1;
 }
 
@@ -103,6 +112,12 @@ export function command<F extends Fields>(row: Row<F>): Command {
   };
 }
 
+/** A row with more fields, more ignored bits, or other columns. */
+export function revise(row: Command, changes: Partial<Row<Fields>>): Command {
+  const ignores = [...(row.ignores ?? []), ...(changes.ignores ?? [])];
+  return command({ ...row, ...changes, fields: { ...row.fields, ...changes.fields }, ignores });
+}
+
 /** A row's CDB, for an initiator. */
 export function buildCdb({ layout, opcode, serviceAction, length }: Command, values: Partial<AnyCdb>): Buffer {
   const cdb = layout.encode(values);
@@ -122,14 +137,23 @@ export function withFieldPointer({ layout }: Command, outcome: Outcome<string>):
   return field ? invalidCdbAt(field, outcome.sense) : (outcome as Outcome);
 }
 
+/** Where a device reads CDBs otherwise than SPC-4 says. */
+export interface Dialect {
+  readonly ignoresReservedBits?: boolean;
+  /** The NACA bit is refused, and no ACA condition ever arises. */
+  readonly lacksAca?: boolean;
+}
+
 /** A profile's commands, by opcode and service action. */
 export class CommandTable {
   readonly rows: readonly Command[];
+  readonly dialect: Dialect;
   readonly #byOpcode = new Map<number, Command[]>();
   readonly #conditions: readonly ((unit: LogicalUnit) => boolean)[];
   readonly #subsets = new Map<number, CommandTable>();
 
-  constructor(rows: readonly Command[]) {
+  constructor(rows: readonly Command[], dialect: Dialect = {}) {
+    this.dialect = dialect;
     this.#conditions = [...new Set(rows.flatMap(({ offered }) => (offered === "always" ? [] : offered)))];
     this.rows = rows.toSorted((a, b) => a.opcode - b.opcode || (a.serviceAction ?? 0) - (b.serviceAction ?? 0));
     for (const row of this.rows) {
@@ -147,10 +171,28 @@ export class CommandTable {
     for (const condition of this.#conditions) signature = 2 * signature + Number(condition(unit));
     let table = this.#subsets.get(signature);
     if (!table) {
-      table = new CommandTable(this.rows.filter(({ offered }) => offered === "always" || offered(unit)));
+      table = new CommandTable(
+        this.rows.filter(({ offered }) => offered === "always" || offered(unit)),
+        this.dialect,
+      );
       this.#subsets.set(signature, table);
     }
     return table;
+  }
+
+  /** The table with these rows too. Each takes the place of the row with its opcode and service action. */
+  with(rows: readonly Command[]): CommandTable {
+    const replaced = (old: Command): boolean =>
+      rows.some(({ opcode, serviceAction }) => opcode === old.opcode && serviceAction === old.serviceAction);
+    return new CommandTable([...this.rows.filter((row) => !replaced(row)), ...rows], this.dialect);
+  }
+
+  /** The table with each row as `change` gives it back, and without those for which it gives nothing. */
+  map(change: (row: Command) => Command | undefined): CommandTable {
+    return new CommandTable(
+      this.rows.flatMap((row) => change(row) ?? []),
+      this.dialect,
+    );
   }
 
   withOpcode(opcode: number): readonly Command[] {
@@ -184,12 +226,18 @@ export class CommandTable {
     if (row.opcode === VARIABLE_LENGTH && additionalLength.get(cdb) !== row.length - VARIABLE_HEAD) {
       return invalidCdbAt(additionalLength);
     }
+    if (this.dialect.lacksAca) {
+      const naca = bit(controlOffset(row.opcode, row.length), 2);
+      if (naca.get(cdb)) return invalidCdbAt(naca);
+    }
+    if (this.dialect.ignoresReservedBits) return undefined;
     const reserved = row.accepted.reservedBit(cdb);
     return reserved && invalidCdbAt(reserved);
   }
 
   /** Whether a CHECK CONDITION for this CDB, known to the table or not, establishes an ACA condition. */
   naca(cdb: Buffer): boolean {
+    if (this.dialect.lacksAca) return false;
     const opcode = opcodeField.get(cdb);
     const length = this.withOpcode(opcode)[0]?.length ?? GROUP_LENGTHS[opcode >> 5];
     return length !== undefined && cdb.length >= length && bit(controlOffset(opcode, length), 2).get(cdb);

@@ -45,7 +45,8 @@ function locate(target: CopyTarget | undefined, lba: number, manager: LogicalUni
   const unit = target.naa === undefined ? undefined : manager.findUnit(target.naa);
   const nexuses = unit?.attentions.nexuses ?? [];
   const nexus = nexuses.includes(own) ? own : nexuses.find(({ initiator }) => initiator === own.initiator);
-  if (!unit || !nexus) return check(Sense.copyTargetNotReachable);
+  // A device without vital product data has no NAA name to be found by, and its blocks need not be a disk's.
+  if (!unit || !nexus || unit.profile.vpdPages.length === 0) return check(Sense.copyTargetNotReachable);
   const fits = target.blockSize === 0 || target.blockSize === unit.disk.blockSize;
   return fits ? { unit, nexus, lba, epoch: unit.epoch } : invalidParameter({ offset: target.blockSizeAt });
 }

@@ -1,5 +1,5 @@
 import { Turnstile } from "../turnstile.js";
-import { MAX_FLAWS, SPARE_BLOCKS } from "./limits.js";
+import { MAX_FLAWS } from "./limits.js";
 import type { LogicalUnit } from "./logical-unit.js";
 import type { BlockRange } from "./medium.js";
 import { check, type Outcome } from "./outcome.js";
@@ -41,7 +41,7 @@ export class Defects {
   }
 
   get sparesLeft(): number {
-    return SPARE_BLOCKS - this.#grown.size;
+    return this.#unit.profile.media.spares - this.#grown.size;
   }
 
   get grown(): number[] {

@@ -3,7 +3,8 @@ import { Turnstile } from "../turnstile.js";
 import { EMPTY } from "../wire/layout.js";
 import { ActiveTask, bareStatus } from "./active-task.js";
 import { type Command, type CommandTable, columnFor, withFieldPointer } from "./command.js";
-import { Counters, type Tally } from "./counters.js";
+import { reportLuns } from "./commands/report-luns.js";
+import { Counters } from "./counters.js";
 import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
 import { Drive } from "./drive.js";
@@ -13,6 +14,7 @@ import { InformationalExceptions } from "./informational-exceptions.js";
 import { type Medium, StoreFailure, type UnitMemory } from "./medium.js";
 import { ModeParameters, type ModeValues } from "./mode-parameters.js";
 import type { Nexus, TargetPort } from "./nexus.js";
+import type { OptionValues } from "./option.js";
 import { check, isOutcome, type Outcome, Status } from "./outcome.js";
 import { cachingPage, controlPage, QueueErrorManagement } from "./pages/mode.js";
 import { Paths } from "./paths.js";
@@ -47,6 +49,13 @@ export interface UnitSettings {
   readonly blocksPerPhysicalBlock: number | undefined;
   /** The least time that a format, sanitize or self-test takes, if not its own default. */
   readonly operationSeconds: number | undefined;
+  /** All of the volume's options, for handlers and rules that read one with `valueIn`. */
+  readonly options?: OptionValues;
+}
+
+/** State that lasts as long as its unit. `quiesce` is its last chance to save itself. */
+export interface Lasting {
+  quiesce?(): Promise<void>;
 }
 
 export interface UnitParts {
@@ -75,6 +84,7 @@ const STORE_SENSE = {
 /** One volume as SCSI sees it: the state that its commands share, and the way of a task through it. */
 export class LogicalUnit implements Unit {
   readonly profile: Profile;
+  readonly lacksReportLuns: boolean;
   readonly disk: Disk;
   readonly memory: UnitMemory;
   readonly modes: ModeParameters;
@@ -99,10 +109,14 @@ export class LogicalUnit implements Unit {
   interceptor: Interceptor | undefined;
   readonly #onError: (error: unknown) => void;
   readonly #volatile = new Map<unknown, unknown>();
+  readonly #lasting = new Map<unknown, Lasting>();
+  readonly #hasCache: boolean;
   #settings: UnitSettings;
 
   constructor({ profile, settings, medium, memory, clock, findUnit, onChange, onError }: UnitParts) {
     this.profile = profile;
+    this.lacksReportLuns = profile.commands.withOpcode(reportLuns.opcode).length === 0;
+    this.#hasCache = this.#hasPage(cachingPage);
     this.#settings = settings;
     this.disk = new Disk(medium, settings.blocks);
     this.memory = memory;
@@ -146,6 +160,12 @@ export class LogicalUnit implements Unit {
     return this.#volatile.get(create) as T;
   }
 
+  /** The same for state that outlives a reset. */
+  lasting<T extends object>(create: (unit: LogicalUnit) => T & Lasting): T {
+    if (!this.#lasting.has(create)) this.#lasting.set(create, create(this));
+    return this.#lasting.get(create) as T;
+  }
+
   async reconfigure(settings: UnitSettings): Promise<void> {
     if (settings.blocks !== this.disk.blocks) this.attentions.broadcast(Sense.capacityChanged);
     if (settings.readOnly !== this.#settings.readOnly) this.attentions.broadcast(Sense.modeParametersChanged);
@@ -156,7 +176,7 @@ export class LogicalUnit implements Unit {
 
   /** Whether a write must be durable before GOOD. */
   writesThrough(fua: boolean | undefined): boolean {
-    return fua || !this.modes.current(cachingPage).wce;
+    return fua || !this.#hasCache || !this.modes.current(cachingPage).wce;
   }
 
   /** What every write ends with. It returns a promise if it has to flush. */
@@ -198,7 +218,7 @@ export class LogicalUnit implements Unit {
   }
 
   async execute(task: Task): Promise<void> {
-    const active = new ActiveTask(task);
+    const active = new ActiveTask(task, this.profile.queuing === "serial");
     const row = this.commands.find(task.cdb);
     let outcome = refuseArrival(this, task, row);
     if (!outcome) {
@@ -206,9 +226,7 @@ export class LogicalUnit implements Unit {
       const blocked = row?.aca === "passes" ? undefined : this.tasks.unblocked(active);
       if (blocked) await blocked;
     }
-    if (outcome && active.end(this.#completion(outcome, active.tally)) && outcome.status === Status.checkCondition) {
-      this.#afterCheckCondition(active);
-    }
+    if (outcome && this.#end(active, outcome) === Status.checkCondition) this.#afterCheckCondition(active);
     this.tasks.remove(active);
   }
 
@@ -245,7 +263,7 @@ export class LogicalUnit implements Unit {
 
   /** Aborts tasks on behalf of `author`. Other nexuses learn of it as the TAS bit says (SAM-5 §5.6). */
   abort(test: (active: ActiveTask) => boolean, author: Nexus | undefined, notify = true): void {
-    const { tas } = this.modes.current(controlPage);
+    const tas = this.#hasPage(controlPage) && this.modes.current(controlPage).tas;
     const victims = this.tasks.select(test);
     for (const active of victims) {
       const foreign = active.nexus !== author;
@@ -258,7 +276,8 @@ export class LogicalUnit implements Unit {
   /** Ends tasks with a CHECK CONDITION or, without a reason, in silence. */
   terminate(test: (active: ActiveTask) => boolean, reason: SenseCode | undefined): void {
     for (const active of this.tasks.select(test)) {
-      active.end(reason && this.#completion(check(reason)));
+      if (reason) this.#end(active, check(reason));
+      else active.end(undefined);
       this.tasks.remove(active);
     }
   }
@@ -287,6 +306,7 @@ export class LogicalUnit implements Unit {
     // One may have been about to start.
     await stop();
     await this.disk.settled();
+    for (const state of this.#lasting.values()) await state.quiesce?.();
   }
 
   /** The sense for what a handler threw. */
@@ -315,13 +335,22 @@ export class LogicalUnit implements Unit {
       const room = active.task.admit();
       if (room) await room;
       active.throwIfAborted();
-      const verdict = gate(this, active.task, row);
+      const verdict = this.#admit(active, row);
       if (isOutcome(verdict)) return verdict;
       if (this.interceptor) return await this.interceptor(active, verdict, () => this.#handle(active, verdict));
       return await this.#handle(active, verdict);
     } catch (error) {
       return error instanceof TaskAborted ? undefined : check(this.senseOf(error));
     }
+  }
+
+  #admit(active: ActiveTask, row: Command | undefined): Admission | Outcome {
+    let verdict = gate(this, active.task, row);
+    for (const rule of this.profile.rules) {
+      if (!isOutcome(verdict)) verdict = rule.admit?.(verdict, this, active) ?? verdict;
+    }
+    if (!isOutcome(verdict)) active.admission = verdict;
+    return verdict;
   }
 
   async #handle(active: ActiveTask, { row, cdb }: Admission): Promise<Outcome> {
@@ -335,9 +364,30 @@ export class LogicalUnit implements Unit {
     return exception ? { ...outcome, ...check(exception) } : outcome;
   }
 
-  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, tally?: Tally): Completion {
+  /** Returns the status that the task ends with, unless it had ended already. */
+  #end(active: ActiveTask, result: Outcome): number | undefined {
+    if (active.ended) return undefined;
+    let outcome = result;
+    for (const rule of this.profile.rules) outcome = rule.conclude?.(outcome, this, active) ?? outcome;
+    active.end(this.#completion(outcome, active));
+    return outcome.status;
+  }
+
+  #hasPage({ name }: { name: string }): boolean {
+    return this.profile.modePages.some((page) => page.name === name);
+  }
+
+  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, active: ActiveTask): Completion {
+    const { tally, chain } = active;
     const access = tally === this.counters.read ? "read" : tally === this.counters.write ? "write" : undefined;
-    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength, access };
+    return {
+      status,
+      sense: sense ? this.profile.encodeSense(sense, this) : EMPTY,
+      data,
+      dataLength,
+      access,
+      flag: chain?.flag,
+    };
   }
 
   /** SAM-5 §5.8 and §5.9.2 */

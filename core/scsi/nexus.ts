@@ -1,3 +1,5 @@
+import type { Unit } from "./task.js";
+
 /** SPC-4 §7.6.1 */
 export const Protocol = { fibreChannel: 0x0, parallel: 0x1, iscsi: 0x5 } as const;
 
@@ -11,6 +13,8 @@ export interface TargetPort {
   readonly relativeId: number;
   /** The target port group, which shares one asymmetric access state. */
   readonly group: number;
+  /** Its ID, on a transport that numbers its devices. */
+  readonly busId?: number | undefined;
 }
 
 /** One initiator port's path to one target port. The object lives as long as the login does. */
@@ -19,6 +23,11 @@ export interface Nexus {
   readonly initiator: string;
   readonly initiatorPort: string;
   readonly port: TargetPort;
+  /** The initiator's ID, on a transport that numbers its devices. */
+  readonly busId?: number | undefined;
+  /** For the commands that a COPY sends: the nexus that asked for the copy. */
+  readonly onBehalfOf?: Nexus;
+  unitAt?(lun: number): Unit | undefined;
   /** The LUNs that this nexus sees, ascending. */
   luns(): number[];
 }

@@ -7,6 +7,8 @@ export const Status = {
   checkCondition: 0x02,
   conditionMet: 0x04,
   busy: 0x08,
+  intermediate: 0x10,
+  intermediateConditionMet: 0x14,
   reservationConflict: 0x18,
   taskSetFull: 0x28,
   acaActive: 0x30,

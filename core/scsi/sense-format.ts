@@ -10,6 +10,8 @@ const fixedFormat = new Layout(
   {
     valid: bit(0, 7),
     responseCode: bits(0, 6, 7),
+    fileMark: bit(2, 7),
+    eom: bit(2, 6),
     ili: bit(2, 5),
     key: bits(2, 3, 4),
     information: uint(3, 4),
@@ -86,6 +88,8 @@ export function fixedSense(sense: SenseData): Buffer {
     valid,
     information: valid ? information >>> 0 : 0,
     commandSpecific: Math.min(commandSpecific, 0xffffffff),
+    fileMark: sense.fileMark,
+    eom: sense.endOfMedium,
     ili: sense.incorrectLength,
     keySpecific: encodeKeySpecific(sense),
   });
@@ -133,6 +137,8 @@ export function parseSense(raw: Buffer): SenseData | undefined {
       ascq,
       ...(valid && { information }),
       ...(commandSpecific !== 0 && { commandSpecific }),
+      ...(rest.fileMark && { fileMark: true }),
+      ...(rest.eom && { endOfMedium: true }),
       ...(ili && { incorrectLength: true }),
       ...decodeKeySpecific(key, keySpecific.decode(rest.keySpecific)),
     };

@@ -10,6 +10,7 @@ export const SenseKey = {
   blankCheck: 0x8,
   copyAborted: 0xa,
   abortedCommand: 0xb,
+  equal: 0xc,
   volumeOverflow: 0xd,
   miscompare: 0xe,
 } as const;
@@ -35,6 +36,8 @@ export interface SenseDetails {
   /** How much of a long operation is done, from 0 to 1. */
   readonly progress?: number | undefined;
   readonly incorrectLength?: boolean | undefined;
+  readonly fileMark?: boolean | undefined;
+  readonly endOfMedium?: boolean | undefined;
 }
 
 export interface SenseData extends SenseCode, SenseDetails {}
@@ -128,6 +131,7 @@ export const Sense = {
   reportedLunsChanged: unitAttention(0x3f, 0x0e),
   commandsClearedByProtocolEvent: unitAttention(0x47, 0x7f),
 
+  accessDenied: dataProtect(0x20, 0x02),
   writeProtected: dataProtect(0x27, 0x00),
   softwareWriteProtected: dataProtect(0x27, 0x02),
   spaceAllocationFailed: dataProtect(0x27, 0x07),

@@ -1,5 +1,6 @@
 import { EMPTY } from "../wire/layout.js";
 import { answerForAbsentUnit } from "./absent-unit.js";
+import { reportLuns } from "./commands/report-luns.js";
 import type { Nexus, TargetPort } from "./nexus.js";
 import { Sense, type SenseCode } from "./sense.js";
 import { fixedSense } from "./sense-format.js";
@@ -47,8 +48,15 @@ export class TargetDevice {
     return true;
   }
 
-  connect(initiator: string, initiatorPort: string, port: TargetPort): Nexus {
-    const nexus: Nexus = { initiator, initiatorPort, port, luns: () => [...this.#units.keys()].sort((a, b) => a - b) };
+  connect(initiator: string, initiatorPort: string, port: TargetPort, busId?: number): Nexus {
+    const nexus: Nexus = {
+      initiator,
+      initiatorPort,
+      port,
+      busId,
+      unitAt: (lun) => this.#units.get(lun),
+      luns: () => [...this.#units.keys()].sort((a, b) => a - b),
+    };
     this.#nexuses.add(nexus);
     for (const unit of this.#units.values()) unit.attach(nexus);
     return nexus;
@@ -66,7 +74,7 @@ export class TargetDevice {
   /** Resolves once the task's buffers are no longer held. */
   execute(task: Task): Promise<void> {
     const unit = this.#units.get(task.lun);
-    if (unit) return unit.execute(task);
+    if (unit && !(unit.lacksReportLuns && task.cdb[0] === reportLuns.opcode)) return unit.execute(task);
     const { status, sense, data = EMPTY } = answerForAbsentUnit(task);
     task.complete({ status, sense: sense ? fixedSense(sense) : EMPTY, data, dataLength: data.length });
     return Promise.resolve();

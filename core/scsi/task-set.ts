@@ -47,7 +47,7 @@ export class TaskSet {
 
   /** Returns a promise if the task must wait for its turn. It also resolves if the task is removed first. */
   add(active: ActiveTask): Promise<void> | undefined {
-    const { attribute } = active.task;
+    const { attribute } = active;
     const free = attribute === "simple" ? this.#barriers === 0 : attribute !== "ordered" || this.#tasks.size === 0;
     active.link = this.#tasks.add(active);
     this.#idle.stop();
@@ -70,7 +70,7 @@ export class TaskSet {
     active.link = undefined;
     if (this.#tasks.size === 0) this.#idle.start();
     this.#depths.set(active.nexus, this.depth(active.nexus) - 1);
-    if (active.task.attribute !== "simple") this.#barriers--;
+    if (active.attribute !== "simple") this.#barriers--;
     if (this.#dormant.size + this.#blocked.size === 0) return;
     for (const waiting of [this.#dormant, this.#blocked]) {
       waiting.get(active)?.();
@@ -84,7 +84,7 @@ export class TaskSet {
     if (this.select(({ task }) => task.attribute === "head-of-queue").length > 0) return;
     let oldest = true;
     for (const active of this.select(() => true)) {
-      const ordered = active.task.attribute === "ordered";
+      const ordered = active.attribute === "ordered";
       if (oldest || !ordered) {
         this.#dormant.get(active)?.();
         this.#dormant.delete(active);

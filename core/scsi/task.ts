@@ -13,6 +13,8 @@ export interface Completion {
   readonly dataLength: number;
   /** How much data-out it wanted, from a unit that took more from the task than that. */
   readonly dataOutLength?: number | undefined;
+  /** With an INTERMEDIATE status: the CDB had the Flag bit, which a parallel bus answers with a message of its own. */
+  readonly flag?: boolean | undefined;
   /** Whether the command read or wrote blocks, for the counters of those who care. */
   readonly access?: "read" | "write" | undefined;
 }
@@ -37,6 +39,8 @@ export interface Task {
   readonly dataInSize: number;
   /** The size of the initiator's data-out buffer, where the transport says. */
   readonly dataOutSize: number | undefined;
+  /** False on a parallel bus whose initiator has not allowed the target to disconnect. */
+  readonly mayDisconnect?: boolean | undefined;
   readonly link?: TaskLink | undefined;
   /** Called when the task's turn has come. Returns a promise if the transport has no room for its data yet. */
   admit(): Promise<void> | undefined;
@@ -78,6 +82,8 @@ export type ServiceResponse = "complete" | "succeeded" | "rejected" | "incorrect
 
 /** What a target maps a LUN to: a logical unit, or something that forwards to one. */
 export interface Unit {
+  /** A device from before REPORT LUNS, for which the target answers that command. */
+  readonly lacksReportLuns?: boolean;
   /** The unit can now be reached through these ports, or no longer. */
   expose(ports: readonly TargetPort[]): void;
   conceal(ports: readonly TargetPort[]): void;

@@ -43,3 +43,5 @@ export type TraceEvent = trace.TraceEvent;
 export type TracedCommand = trace.TracedCommand;
 export type CaptureSpec = trace.CaptureSpec;
 export type Capture = trace.CaptureView;
+
+export type { ProfileInfo, ProfileOption } from "./profile-types.js";

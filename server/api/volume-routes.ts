@@ -1,9 +1,15 @@
 import { VolumeSpec, VolumeView } from "../topology/schemas.js";
 import type { Api, Context } from "./context.js";
+import { deviceRoutes } from "./device-routes.js";
 import { ListOf, ListQuery, pageOf } from "./listing.js";
+import { profileRoutes } from "./profile-routes.js";
 import { Named } from "./schemas.js";
 
-export function volumeRoutes(api: Api, { topology }: Context): void {
+export function volumeRoutes(api: Api, context: Context): void {
+  const { topology } = context;
+  profileRoutes(api);
+  deviceRoutes(api, context);
+
   api.get(
     "/api/v1/volumes",
     { schema: { querystring: ListQuery, response: { 200: ListOf(VolumeView) } } },

@@ -1,14 +1,18 @@
 import { setImmediate } from "node:timers/promises";
 import { BlockAccess } from "../../core/scsi/block-access.js";
+import { BLANK_BYTE } from "../../core/scsi/byte-store.js";
 import { type Abortable, type Disk, SLICE_BYTES } from "../../core/scsi/disk.js";
 import type { LogicalUnit } from "../../core/scsi/logical-unit.js";
-import { describeSense } from "../../core/scsi/sense.js";
+import { describeSense, Sense } from "../../core/scsi/sense.js";
+import { writtenMarks } from "../../core/scsi/written-marks.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Extents } from "../api/types.js";
 import { InvalidField } from "./refusals.js";
 
 const EXTENTS_PER_PAGE = 4096;
-const UNSTOPPABLE: Abortable = { throwIfAborted: () => undefined };
+/** The word that ends the data in a tape image. */
+const END_OF_TAPE = Buffer.alloc(4, BLANK_BYTE);
+export const UNSTOPPABLE: Abortable = { throwIfAborted: () => undefined };
 
 function sizeOf({ blocks, blockSize }: Disk): number {
   return blocks * blockSize;
@@ -55,15 +59,16 @@ export function checkImportFits(disk: Disk, offset: number, length: number): voi
     throw new InvalidField([], `runs past the end of the volume, at ${sizeOf(disk)} bytes`);
 }
 
-/** Stores whole blocks, and unmaps the physical blocks among them that are all zeros. */
+/** Stores whole blocks. On a disk, where zeros are not told from blanks, physical blocks of zeros are unmapped. */
 async function storeSparsely(unit: LogicalUnit, epoch: number, lba: number, data: Buffer): Promise<void> {
   const { blockSize, blocksPerPhysicalBlock } = unit.disk;
   const range = { lba, blocks: data.length / blockSize };
+  const sparse = unit.profile.media.contents === "disk";
   const zeros = Buffer.alloc(blockSize * blocksPerPhysicalBlock);
   const runs: { start: number; end: number; empty: boolean }[] = [];
   for (let start = 0; start < range.blocks; ) {
     const end = Math.min(range.blocks, start + blocksPerPhysicalBlock - ((lba + start) % blocksPerPhysicalBlock));
-    const empty = data.compare(zeros, 0, (end - start) * blockSize, start * blockSize, end * blockSize) === 0;
+    const empty = sparse && data.compare(zeros, 0, (end - start) * blockSize, start * blockSize, end * blockSize) === 0;
     const last = runs.at(-1);
     if (last?.empty === empty) last.end = end;
     else runs.push({ start, end, empty });
@@ -74,7 +79,10 @@ async function storeSparsely(unit: LogicalUnit, epoch: number, lba: number, data
     if (unit.epoch !== epoch)
       throw new SpindleError("not-possible", "an initiator erased the volume during the import");
     for (const { start, end, empty } of runs) {
-      const blocks = { data: data.subarray(start * blockSize, end * blockSize), protection: undefined };
+      const blocks = {
+        data: data.subarray(start * blockSize, end * blockSize),
+        protection: sparse ? undefined : writtenMarks(end - start),
+      };
       const failure = empty
         ? await medium.unmap({ lba: lba + start, blocks: end - start })
         : await access.store(medium, lba + start, blocks);
@@ -87,6 +95,8 @@ async function storeSparsely(unit: LogicalUnit, epoch: number, lba: number, data
 /** Returns how many bytes came. They are durable by then. */
 export async function writeImage(unit: LogicalUnit, offset: number, source: AsyncIterable<Buffer>): Promise<number> {
   const { disk, epoch } = unit;
+  const { name, media } = unit.profile;
+  if (media.contents === "spool") throw new SpindleError("not-possible", `a volume of profile ${name} takes no image`);
   let pieces: Buffer[] = [];
   let received = 0;
   let stored = 0;
@@ -103,7 +113,12 @@ export async function writeImage(unit: LogicalUnit, offset: number, source: Asyn
     checkImportFits(disk, offset, received);
     if (received - stored >= SLICE_BYTES) await store(Math.floor((received - stored) / disk.blockSize));
   }
-  await store(Math.ceil((received - stored) / disk.blockSize));
+  const ending =
+    media.contents === "tape" ? END_OF_TAPE.subarray(0, sizeOf(disk) - offset - received) : Buffer.alloc(0);
+  pieces.push(ending);
+  await store(Math.ceil((received + ending.length - stored) / disk.blockSize));
   await disk.flush();
+  // A tape's position means nothing among the new records.
+  if (media.contents === "tape") unit.beginEpoch(Sense.mediumMayHaveChanged);
   return received;
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { profiles } from "../../core/profiles/index.js";
+import { optionsOf, refuseOptions } from "../../core/profiles/options.js";
 import type { Profile } from "../../core/scsi/profile.js";
 import type { ProtectionType } from "../../core/scsi/protection.js";
 import { formatSize, parseSize } from "../../core/size.js";
@@ -21,7 +22,6 @@ export interface VolumeRecord extends StoredVolume {
 }
 
 const MAX_BYTES = 2 ** 52;
-const MAX_PHYSICAL_EXPONENT = 7;
 
 export function profileNamed(name: string): Profile {
   const profile = profiles.get(name);
@@ -53,37 +53,67 @@ function newNaa(): string {
   return `3${randomBytes(8).toString("hex").slice(1)}`;
 }
 
-export function planVolume(spec: VolumeSpec): VolumeRecord {
-  const { name: profile, blockSizes } = profileNamed(spec.profile ?? "modern");
-  const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
-  if (!blockSizes.includes(blockSize)) throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")}`);
-  const { protectionType = 0, removable = false, readOnly = false, options = {} } = spec;
-  const exponent = Math.log2((options.physicalBlockSize ?? blockSize) / blockSize);
-  if (!Number.isInteger(exponent) || exponent < 0 || exponent > MAX_PHYSICAL_EXPONENT) {
-    throw new InvalidField(
-      ["options", "physicalBlockSize"],
-      `must be ${blockSize} times a power of two, up to ${2 ** MAX_PHYSICAL_EXPONENT}`,
-    );
+function given(options: VolumeSpec["options"]): VolumeRecord["options"] {
+  return Object.fromEntries(Object.entries(options ?? {}).filter(([, value]) => value !== undefined));
+}
+
+/** The only size that a volume of the profile can have, if there is just one. */
+export function fixedSize({ media, blockSizes: [blockSize = 0] }: Profile): number | undefined {
+  return media.minBlocks === media.maxBlocks ? media.minBlocks * blockSize : undefined;
+}
+
+export function takesReadOnly({ media }: Profile): boolean {
+  return media.contents !== "spool";
+}
+
+/** Throws unless the record's profile has all that it asks for, and none of that clashes. */
+function checked(record: VolumeRecord): VolumeRecord {
+  const profile = profileNamed(record.profile);
+  const { name, media } = profile;
+  const { blocks, blockSize, protectionType, removable, readOnly } = record;
+  if (blocks < media.minBlocks || blocks > media.maxBlocks) {
+    const bound =
+      blocks < media.minBlocks ? `at least ${media.minBlocks * blockSize}` : `at most ${media.maxBlocks * blockSize}`;
+    throw new InvalidField(["size"], `must be ${fixedSize(profile) ?? bound} bytes for profile ${name}`);
   }
-  return {
+  if (!media.protectionTypes.includes(protectionType))
+    throw new InvalidField(["protectionType"], `must be ${media.protectionTypes.join(" or ")} for profile ${name}`);
+  if (media.removable === (removable ? "never" : "always"))
+    throw new InvalidField(["removable"], `must be ${!removable} for profile ${name}`);
+  if (readOnly && !takesReadOnly(profile)) throw new InvalidField(["readOnly"], `must be false for profile ${name}`);
+  const mistake = refuseOptions(profile, record);
+  if (mistake) throw new InvalidField(["options", mistake.name], mistake.problem);
+  return record;
+}
+
+export function planVolume(spec: VolumeSpec): VolumeRecord {
+  const profile = profileNamed(spec.profile ?? "modern");
+  const { name, blockSizes, media } = profile;
+  const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
+  if (!blockSizes.includes(blockSize))
+    throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")} for profile ${name}`);
+  const { protectionType = 0, removable = media.removable === "always", readOnly = false } = spec;
+  return checked({
     naa: newNaa(),
     blockSize,
-    blocks: blocksIn(spec.size, blockSize),
-    profile,
+    blocks: blocksIn(spec.size ?? fixedSize(profile), blockSize),
+    profile: name,
     protectionType,
     removable,
     readOnly,
-    options,
-  };
+    options: given(spec.options),
+  });
 }
 
-/** A clone has its source's format, and may be larger. */
+/** A clone has its source's format, and may be larger. One optical profile may take on the blocks of another. */
 export function planClone(
   spec: VolumeSpec,
   source: VolumeRecord,
   snapshot: Pick<StoredSnapshot, "blocks" | "protectionType">,
 ): VolumeRecord {
-  const { blockSize, profile, removable, options } = source;
+  const { blockSize, removable, options } = source;
+  const optical = (name: string): boolean => profiles.get(name)?.media.contents === "optical";
+  const profile = spec.profile && optical(spec.profile) && optical(source.profile) ? spec.profile : source.profile;
   const format = { blockSize, profile, protectionType: snapshot.protectionType as ProtectionType };
   const clash = (["blockSize", "profile", "protectionType"] as const).find(
     (field) => (spec[field] ?? format[field]) !== format[field],
@@ -91,15 +121,24 @@ export function planClone(
   if (clash) throw new InvalidField([clash], `must be ${format[clash]}, as in ${spec.from}`);
   if (spec.options?.encrypted)
     throw new InvalidField(["options", "encrypted"], "cannot go with from, since a clone shares its source's blocks");
+  for (const { name, changes, default: unset } of optionsOf(profileNamed(profile))) {
+    const actual = options[name] ?? unset;
+    if (changes === "never" && (spec.options?.[name] ?? actual) !== actual)
+      throw new InvalidField(["options", name], `must be ${actual ?? "left out"}, as in ${spec.from}`);
+  }
+  const same = profile === source.profile;
   const record = planVolume({
     size: snapshot.blocks * blockSize,
-    removable,
+    ...(same && { removable }),
     ...spec,
     ...format,
-    options: { ...options, ...spec.options },
+    options: { ...(same && options), ...given(spec.options) },
   });
-  if (record.blocks < snapshot.blocks)
-    throw new InvalidField(["size"], `must be at least that of ${spec.from}, ${snapshot.blocks * blockSize} bytes`);
+  const { grows } = profileNamed(profile).media;
+  if (grows ? record.blocks < snapshot.blocks : record.blocks !== snapshot.blocks) {
+    const bytes = snapshot.blocks * blockSize;
+    throw new InvalidField(["size"], `must be ${grows ? "at least " : ""}that of ${spec.from}, ${bytes} bytes`);
+  }
   return { ...record, from: spec.from };
 }
 
@@ -110,6 +149,7 @@ export function reviseVolume(
   spec: VolumeSpec,
   formattedAs: ProtectionType,
 ): VolumeRecord {
+  const profile = profileNamed(record.profile);
   const fixed = {
     blockSize: [spec.blockSize, record.blockSize],
     from: [spec.from, record.from ?? "nothing"],
@@ -120,11 +160,14 @@ export function reviseVolume(
       spec.protectionType,
       spec.protectionType === record.protectionType ? record.protectionType : formattedAs,
     ],
-    "options.encrypted": [spec.options?.encrypted, record.options.encrypted ?? false],
-    "options.physicalBlockSize": [
-      spec.options?.physicalBlockSize,
-      record.options.physicalBlockSize ?? "at its default",
-    ],
+    ...Object.fromEntries(
+      optionsOf(profile)
+        .filter(({ changes }) => changes !== "live")
+        .map((option) => [
+          `options.${option.name}`,
+          [spec.options?.[option.name], record.options[option.name] ?? option.default ?? "at its default"],
+        ]),
+    ),
   };
   for (const [field, [wanted, actual]] of Object.entries(fixed)) {
     if ((wanted ?? actual) !== actual)
@@ -137,10 +180,12 @@ export function reviseVolume(
       `volume ${name} has ${record.blocks * record.blockSize} bytes, and cannot shrink`,
     );
   }
-  return {
+  if (blocks > record.blocks && !profile.media.grows)
+    throw new SpindleError("immutable", `volume ${name} has profile ${profile.name}, which cannot grow`);
+  return checked({
     ...record,
     blocks,
     readOnly: spec.readOnly ?? record.readOnly,
-    options: { ...record.options, ...spec.options },
-  };
+    options: { ...record.options, ...given(spec.options) },
+  });
 }

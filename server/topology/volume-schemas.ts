@@ -1,32 +1,31 @@
 import Type, { type Static } from "typebox";
+import { profiles } from "../../core/profiles/index.js";
+import { optionsOf } from "../../core/profiles/options.js";
+import type { OptionValue } from "../../core/scsi/option.js";
 
 const strict = { additionalProperties: false } as const;
 
-export const VolumeOptions = Type.Object(
-  {
-    encrypted: Type.Optional(Type.Boolean({ description: "Store the blocks under a key, which SANITIZE can destroy" })),
-    volatileCache: Type.Optional(
-      Type.Boolean({ description: "Lets a power cut take back writes that were not flushed" }),
+/** The options that the server itself acts on. The rest are the profile's business. */
+export interface KnownOptions {
+  encrypted?: boolean;
+  volatileCache?: boolean;
+  physicalBlockSize?: number;
+  operationSeconds?: number;
+  queueDepth?: number;
+}
+
+const OPTION_TYPES = { boolean: Type.Boolean, integer: Type.Integer, number: Type.Number, string: Type.String };
+
+/** Those of all profiles, by type. Whether the volume's own has one, and takes the value, is checked when it is planned. */
+export const VolumeOptions = Type.Unsafe<KnownOptions & Record<string, OptionValue | undefined>>(
+  Type.Object(
+    Object.fromEntries(
+      [...profiles.values()]
+        .flatMap(optionsOf)
+        .map(({ name, type, description }) => [name, Type.Optional(OPTION_TYPES[type]({ description }))]),
     ),
-    physicalBlockSize: Type.Optional(
-      Type.Integer({ description: "What READ CAPACITY reports: the block size times a power of two" }),
-    ),
-    operationSeconds: Type.Optional(
-      Type.Number({
-        minimum: 0,
-        maximum: 86400,
-        description: "The least time that a format, sanitize or self-test takes",
-      }),
-    ),
-    queueDepth: Type.Optional(
-      Type.Integer({
-        minimum: 1,
-        maximum: 1024,
-        description: "How many commands one initiator may have under way before it gets TASK SET FULL",
-      }),
-    ),
-  },
-  strict,
+    strict,
+  ),
 );
 
 const ProtectionType = Type.Enum([0, 1, 2, 3]);
@@ -68,3 +67,29 @@ export const VolumeView = Type.Object({
   naa: Type.String({ description: "The NAA designator and serial number, in hex" }),
 });
 export type VolumeView = Static<typeof VolumeView>;
+
+const OptionView = Type.Object({
+  name: Type.String(),
+  type: Type.Enum(["boolean", "integer", "number", "string"]),
+  description: Type.String(),
+  default: Type.Optional(Type.Union([Type.Boolean(), Type.Number(), Type.String()])),
+  changes: Type.Enum(["live", "clone", "never"], {
+    description: "live: at any time. clone: only for a new volume or a clone. never: not even for a clone",
+  }),
+  minimum: Type.Optional(Type.Number()),
+  maximum: Type.Optional(Type.Number()),
+  choices: Type.Optional(Type.Array(Type.Union([Type.Boolean(), Type.Number(), Type.String()]))),
+});
+
+export const ProfileView = Type.Object({
+  name: Type.String(),
+  description: Type.String(),
+  deviceType: Type.Integer({ description: "As INQUIRY reports it" }),
+  blockSizes: Type.Array(Type.Integer(), { description: "The first is the default" }),
+  protectionTypes: Type.Array(ProtectionType),
+  removable: Type.Enum(["never", "optional", "always"]),
+  readOnly: Type.Boolean({ description: "Whether a volume may be read-only" }),
+  size: Type.Optional(Type.Integer({ description: "The only size, if there is no choice" })),
+  grows: Type.Boolean(),
+  options: Type.Array(OptionView),
+});

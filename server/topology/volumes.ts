@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { VolatileCache } from "../../core/faults/volatile-cache.js";
+import { configure, queueDepth as depthOption } from "../../core/profiles/options.js";
 import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { StoredSnapshot } from "../../storage/layers.js";
@@ -18,8 +19,6 @@ const PREFIX = "volume/";
 /** Marks a volume whose first contents, from an image, are not all there yet. */
 export const SEEDING = "seeding/";
 const MAX_VOLUMES = 16384;
-/** Above what one iSCSI session can have under way, so that TASK SET FULL comes only on request. */
-const DEFAULT_QUEUE_DEPTH = 256;
 
 export interface Volume {
   readonly name: string;
@@ -38,9 +37,19 @@ function settingsOf({
   readOnly,
   options,
 }: VolumeRecord): UnitSettings {
-  const { queueDepth = DEFAULT_QUEUE_DEPTH, operationSeconds, physicalBlockSize } = options;
+  const { queueDepth = depthOption.default, operationSeconds, physicalBlockSize } = options;
   const blocksPerPhysicalBlock = physicalBlockSize && physicalBlockSize / blockSize;
-  return { naa, blocks, protectionType, removable, readOnly, queueDepth, operationSeconds, blocksPerPhysicalBlock };
+  return {
+    naa,
+    blocks,
+    protectionType,
+    removable,
+    readOnly,
+    queueDepth,
+    operationSeconds,
+    blocksPerPhysicalBlock,
+    options,
+  };
 }
 
 /** The volumes of a store, each with its live logical unit. Callers make one change at a time. */
@@ -137,7 +146,7 @@ export class Volumes {
   #open(name: string, record: VolumeRecord): Volume {
     const cache = new VolatileCache(this.#store.medium(record), () => volume.record.options.volatileCache === true);
     const unit = new LogicalUnit({
-      profile: profileNamed(record.profile),
+      profile: configure(profileNamed(record.profile), record.options),
       settings: settingsOf(record),
       medium: cache,
       memory: this.#store.memory(record),

@@ -1,3 +1,4 @@
+import { SPARE_BLOCKS } from "../../scsi/limits.js";
 import * as log from "../../scsi/pages/log.js";
 import {
   cachingPage,
@@ -8,20 +9,36 @@ import {
 } from "../../scsi/pages/mode.js";
 import { standardInquiryData, VersionDescriptor } from "../../scsi/pages/standard-inquiry.js";
 import * as vpd from "../../scsi/pages/vpd.js";
-import type { Profile } from "../../scsi/profile.js";
+import { DeviceType, type Profile } from "../../scsi/profile.js";
 import { descriptorSense, fixedSense } from "../../scsi/sense-format.js";
+import { operationSeconds, physicalBlockSize } from "../options.js";
 import { commands } from "./commands.js";
+import { linkedCommands } from "./linked-commands.js";
 
 const NOT_CONNECTED = 0b001;
 const IMPLICIT_AND_EXPLICIT = 0b11;
 
-/** A thinly provisioned SPC-4 and SBC-3 disk. */
 export const modern: Profile = {
   name: "modern",
+  description: "A thinly provisioned SPC-4 and SBC-3 disk",
   blockSizes: [512, 520, 528, 1024, 2048, 4096],
+  media: {
+    contents: "disk",
+    protectionTypes: [0, 1, 2, 3],
+    removable: "optional",
+    minBlocks: 1,
+    maxBlocks: Number.MAX_SAFE_INTEGER,
+    grows: true,
+    spares: SPARE_BLOCKS,
+  },
+  options: [physicalBlockSize, operationSeconds, linkedCommands],
+  deviceType: DeviceType.disk,
   vendor: "SPINDLE",
   product: "Virtual Disk",
+  revision: "0001",
   commands,
+  rules: [],
+  queuing: "tagged",
   vpdPages: [
     vpd.supportedPages,
     vpd.unitSerialNumber,
@@ -54,7 +71,7 @@ export const modern: Profile = {
       cmdque: true,
       vendor: profile.vendor,
       product: profile.product,
-      revision: "0001",
+      revision: profile.revision,
       architectureVersion: VersionDescriptor.sam5,
       transportVersion: port.versionDescriptor,
       primaryCommandsVersion: VersionDescriptor.spc4,

@@ -18,6 +18,8 @@ export const standardInquiryData = new Layout(
     thirdPartyCopy: bit(5, 3),
     protect: bit(5, 0),
     multip: bit(6, 4),
+    reladr: bit(7, 7),
+    linked: bit(7, 3),
     cmdque: bit(7, 1),
     vendor: ascii(8, 8),
     product: ascii(16, 16),

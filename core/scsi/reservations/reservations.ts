@@ -2,20 +2,23 @@ import type { ActiveTask } from "../active-task.js";
 import type { ReservationClass } from "../command.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import type { Nexus } from "../nexus.js";
+import { Claims } from "./claims.js";
 import { admits, isFor, type PersistentState, type Registration, TYPES } from "./state.js";
 import type { Transition } from "./transitions.js";
 
 const MEMORY_NAME = "reservations";
 
-/** A unit's reservations of both kinds: the persistent ones, and the one of RESERVE (6/10). */
+/** A unit's reservations of all kinds: the persistent ones, the one of RESERVE (6/10), and those of SCSI-1. */
 export class Reservations {
   /** Who holds the unit by RESERVE (6/10). */
   reservedBy: Nexus | undefined;
+  readonly claims: Claims;
   readonly #unit: LogicalUnit;
   #persistent: PersistentState;
 
   constructor(unit: LogicalUnit) {
     this.#unit = unit;
+    this.claims = new Claims(unit);
     const saved = unit.memory.load(MEMORY_NAME) as Partial<PersistentState> | undefined;
     this.#persistent = { aptpl: false, type: undefined, registrations: [], ...saved, generation: 0 };
   }
@@ -26,6 +29,7 @@ export class Reservations {
 
   conflict(nexus: Nexus, kind: ReservationClass): boolean {
     if (kind === "none") return false;
+    if (this.claims.active.length > 0) return this.claims.barsUnit(nexus);
     if (this.reservedBy) return kind === "persistent" || this.reservedBy !== nexus;
     const { type } = this.#persistent;
     if (type === undefined || kind === "persistent" || kind === "unit") return false;
@@ -34,6 +38,7 @@ export class Reservations {
 
   /** Ends a RESERVE (6/10): that of `nexus`, or without one anybody's. */
   release(nexus?: Nexus): void {
+    this.claims.release(({ maker }) => !nexus || maker === nexus);
     if (!this.reservedBy || (nexus && nexus !== this.reservedBy)) return;
     this.reservedBy = undefined;
     this.#unit.onChange();
