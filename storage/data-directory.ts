@@ -1,8 +1,8 @@
-import { constants, existsSync } from "node:fs";
+import { accessSync, constants, existsSync } from "node:fs";
 import { access, mkdir, readdir, readFile, realpath, rename, writeFile } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { codeOf, messageOf, SpindleError } from "../core/spindle-error.js";
-import { causeOf } from "./leveldb.js";
+import { causeOf, isCorruption, writeFailure } from "./leveldb.js";
 import { syncDirectory, syncFile } from "./sync-path.js";
 
 export const FORMAT_VERSION = 1;
@@ -89,11 +89,24 @@ const CAUSES: Readonly<Record<string, readonly [code: string, problem: string]>>
 /** Words whatever went wrong while opening a data directory as one line. */
 export function explainOpenFailure(path: string, thrown: unknown): SpindleError {
   const error = causeOf(thrown);
-  const fallback = [error instanceof SpindleError ? error.code : "data-unusable", messageOf(error)] as const;
-  const [code, problem] = CAUSES[codeOf(error) ?? ""] ?? fallback;
+  const unknown = isCorruption(error) ? "data-damaged" : "data-unusable";
+  const fallback = [error instanceof SpindleError ? error.code : unknown, messageOf(error)] as const;
+  const [code, problem] = CAUSES[writeFailure(error).kind === "full" ? "ENOSPC" : (codeOf(error) ?? "")] ?? fallback;
   return new SpindleError(code, `cannot use the data directory ${resolve(path)}: ${problem}`, { cause: thrown });
 }
 
 export function holdsData(path: string): boolean {
   return existsSync(join(path, FORMAT_FILE));
+}
+
+/** For whoever must not make a data directory by opening it. */
+export function requireData(path: string): void {
+  try {
+    accessSync(join(path, FORMAT_FILE));
+  } catch (error) {
+    const problem = existsSync(path)
+      ? `it has no ${FORMAT_FILE}, so it holds no data of Spindle's`
+      : "it does not exist";
+    throw explainOpenFailure(path, codeOf(error) === "ENOENT" ? new SpindleError("data-absent", problem) : error);
+  }
 }

@@ -1,9 +1,11 @@
 import { StoreFailure } from "../core/scsi/medium.js";
 import { CommitQueue } from "./commit-queue.js";
 import { hasRoomToOpen } from "./disk-space.js";
+import { holdsRecords } from "./files/inspection.js";
 import type { KeyRange } from "./keys.js";
 import { emptyLogs, getNow, type LevelDb, levelDb, type Operation, writeFailure } from "./leveldb.js";
 import { LogSync } from "./log-sync.js";
+import { syncDirectory } from "./sync-path.js";
 
 const WRITE_BUFFER_BYTES = 8 * 2 ** 20;
 
@@ -27,8 +29,12 @@ export class Database {
   #closed = false;
 
   static async open(directory: string): Promise<Database> {
+    // A new one would take the tables that are there for leftovers, and delete them.
+    const createIfMissing = !(await holdsRecords(directory));
     const database = new Database(directory);
-    await database.#level.open();
+    await database.#level.open({ createIfMissing });
+    // LevelDB does not sync the renaming by which it points to its MANIFEST.
+    if (createIfMissing) await syncDirectory(directory);
     return database;
   }
 

@@ -17,6 +17,10 @@ export function pageKey(layer: number, level: number, index: number): Buffer {
   return key;
 }
 
+export function isPageKey(key: Buffer): boolean {
+  return key[0] === Kind.page;
+}
+
 export function recordKey(path: string): Buffer {
   return Buffer.concat([Buffer.of(Kind.record), Buffer.from(path)]);
 }

@@ -28,6 +28,14 @@ export function levelDb(directory: string, writeBufferSize: number): LevelDb {
   }) as LevelDb;
 }
 
+/** Throws if another process has a LevelDB open. With these options it takes its lock, and then fails in any case. */
+export async function refuseIfLocked(directory: string): Promise<void> {
+  const level = new Level(directory, { createIfMissing: false, errorIfExists: true });
+  await level.open().catch((error) => {
+    if (!messageOf(causeOf(error)).startsWith("Invalid argument")) throw error;
+  });
+}
+
 /** Turns what the logs hold into a synced table. LevelDB does not say whether that worked. */
 export function emptyLogs(level: LevelDb): Promise<void> {
   return level.compactRange(BEYOND_ALL_KEYS, BEYOND_ALL_KEYS);
@@ -38,7 +46,7 @@ export function causeOf(error: unknown): unknown {
   return codeOf(error) === "LEVEL_DATABASE_NOT_OPEN" && error instanceof Error ? (error.cause ?? error) : error;
 }
 
-function isCorruption(error: unknown): boolean {
+export function isCorruption(error: unknown): boolean {
   return messageOf(causeOf(error)).startsWith("Corruption");
 }
 

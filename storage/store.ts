@@ -1,17 +1,15 @@
-import { join } from "node:path";
 import type { Medium, UnitMemory } from "../core/scsi/medium.js";
 import { SpindleError } from "../core/spindle-error.js";
-import { BlockLog } from "./blocks/block-log.js";
+import type { BlockLog } from "./blocks/block-log.js";
 import { ChunkFormat } from "./blocks/chunk.js";
 import type { Chain } from "./blocks/chunk-index.js";
 import { Cleaner } from "./blocks/cleaner.js";
 import { LevelMedium } from "./blocks/level-medium.js";
-import { Catalog, type Changes } from "./catalog.js";
-import { type DataDirectory, explainOpenFailure, prepareDataDirectory } from "./data-directory.js";
-import { Database } from "./database.js";
+import type { Catalog, Changes } from "./catalog.js";
 import { Layers, type Lineage, type StoredSnapshot } from "./layers.js";
+import { type OpenData, openData } from "./opening.js";
 import { Reclaimer } from "./reclaimer.js";
-import { VolumeKey } from "./volume-key.js";
+import { keyOf, type VolumeKey } from "./volume-key.js";
 
 /** What the store needs to know of a volume. The rest of its record is the caller's. */
 export interface StoredVolume {
@@ -21,18 +19,10 @@ export interface StoredVolume {
   readonly options?: { readonly encrypted?: boolean };
 }
 
-/** Asking LevelDB for a lock that this process holds would close the file, and with it drop the first lock. */
-const openInThisProcess = new Set<string>();
-
-function flushOf(log: BlockLog): () => Promise<void> {
-  return () => log.mend().then(() => log.flush());
-}
-
 /** An open data directory. Callers change one volume or snapshot at a time. */
 export class Store {
   readonly catalog: Catalog;
-  readonly #paths: DataDirectory;
-  readonly #database: Database;
+  readonly #data: OpenData;
   readonly #log: BlockLog;
   readonly #cleaner: Cleaner;
   readonly #layers: Layers;
@@ -40,34 +30,12 @@ export class Store {
 
   /** `onError` hears of failures in background work. */
   static async open(directory: string, onError: (error: unknown) => void): Promise<Store> {
-    let claimed: string | undefined;
-    let database: Database | undefined;
-    let log: BlockLog | undefined;
-    try {
-      const paths = await prepareDataDirectory(directory);
-      if (openInThisProcess.has(paths.root)) throw new SpindleError("data-locked", "another server is using it");
-      openInThisProcess.add(paths.root);
-      claimed = paths.root;
-      database = await Database.open(paths.catalog);
-      log = await BlockLog.open(paths.segments, database, onError);
-      return new Store(paths, database, log, await Catalog.load(database, flushOf(log)), onError);
-    } catch (error) {
-      await log?.close();
-      await database?.close();
-      if (claimed) openInThisProcess.delete(claimed);
-      throw explainOpenFailure(directory, error);
-    }
+    return new Store(await openData(directory, onError, "serve"), onError);
   }
 
-  private constructor(
-    paths: DataDirectory,
-    database: Database,
-    log: BlockLog,
-    catalog: Catalog,
-    onError: (error: unknown) => void,
-  ) {
-    this.#paths = paths;
-    this.#database = database;
+  private constructor(data: OpenData, onError: (error: unknown) => void) {
+    const { log, catalog } = data;
+    this.#data = data;
     this.#log = log;
     this.catalog = catalog;
     this.#cleaner = new Cleaner(log, onError);
@@ -156,12 +124,7 @@ export class Store {
   }
 
   async close(): Promise<void> {
-    try {
-      await Promise.all([this.#reclaimer.stop(), this.#cleaner.stop()]);
-      await this.#log.close().finally(() => this.#database.close());
-    } finally {
-      openInThisProcess.delete(this.#paths.root);
-    }
+    await Promise.all([this.#reclaimer.stop(), this.#cleaner.stop()]).finally(() => this.#data.close());
   }
 
   #lineage({ naa }: StoredVolume): Lineage {
@@ -175,7 +138,7 @@ export class Store {
     void this.reclaim();
   }
 
-  #keyOf({ naa, options }: StoredVolume): VolumeKey | undefined {
-    return options?.encrypted ? new VolumeKey(join(this.#paths.keys, naa)) : undefined;
+  #keyOf(volume: StoredVolume): VolumeKey | undefined {
+    return keyOf(this.#data.paths.keys, volume);
   }
 }

@@ -1,9 +1,10 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { constants, readFileSync } from "node:fs";
 import { open, rm } from "node:fs/promises";
-import { dirname } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { StoreFailure } from "../core/scsi/medium.js";
 import { makeDirectory } from "./data-directory.js";
+import { seal, unseal } from "./seal.js";
 import { syncDirectory } from "./sync-path.js";
 
 const ALGORITHM = "aes-256-xts";
@@ -22,11 +23,19 @@ function tweakOf(chunk: number): Buffer {
  * in LevelDB an old value would linger until some compaction.
  */
 export class VolumeKey {
-  readonly #path: string;
+  readonly path: string;
   #key: Buffer | undefined;
 
   constructor(path: string) {
-    this.#path = path;
+    this.path = path;
+  }
+
+  get sound(): boolean {
+    try {
+      return this.#load().length === KEY_BYTES;
+    } catch {
+      return false;
+    }
   }
 
   encrypt(chunk: number, plain: Buffer): Buffer {
@@ -42,30 +51,44 @@ export class VolumeKey {
     this.#key?.fill(0);
     this.#key = undefined;
     try {
-      await makeDirectory(dirname(this.#path));
-      const file = await open(this.#path, constants.O_WRONLY | constants.O_CREAT, 0o600);
+      await makeDirectory(dirname(this.path));
+      const file = await open(this.path, constants.O_WRONLY | constants.O_CREAT, 0o600);
       try {
-        await file.write(randomBytes(KEY_BYTES), 0, KEY_BYTES, 0);
+        await file.writeFile(seal(this.#name, randomBytes(KEY_BYTES)));
         await file.sync();
       } finally {
         await file.close();
       }
-      await syncDirectory(dirname(this.#path));
+      await syncDirectory(dirname(this.path));
     } catch (error) {
       throw new StoreFailure("write", error);
     }
   }
 
   remove(): Promise<void> {
-    return rm(this.#path, { force: true });
+    return rm(this.path, { force: true });
   }
 
+  get #name(): Buffer {
+    return Buffer.from(basename(this.path));
+  }
+
+  /** A wrong key would decipher every sound chunk into wrong data, so it has a seal too. */
   #load(): Buffer {
     try {
-      this.#key ??= readFileSync(this.#path);
+      this.#key ??= unseal(this.#name, readFileSync(this.path));
+      if (!this.#key) throw new Error(`the key ${this.path} is damaged`);
       return this.#key;
     } catch (error) {
       throw new StoreFailure("read", error);
     }
   }
+}
+
+/** Nothing for a volume that is not encrypted. */
+export function keyOf(
+  directory: string,
+  { naa, options }: { readonly naa: string; readonly options?: { readonly encrypted?: boolean } },
+): VolumeKey | undefined {
+  return options?.encrypted ? new VolumeKey(join(directory, naa)) : undefined;
 }

@@ -1,7 +1,11 @@
 import { setFlagsFromString } from "node:v8";
 import { type Logger, pino } from "pino";
 import { messageOf } from "../../core/spindle-error.js";
+import { type CheckReport, checkData } from "../../server/check.js";
 import { type Server, startServer } from "../../server/start.js";
+import { printError } from "./output.js";
+
+export type { CheckReport };
 
 export interface ServeFlags {
   data: string;
@@ -53,4 +57,8 @@ export async function serve({ logLevel, iscsi = ["127.0.0.1:3260"], ...flags }: 
   await server.close().catch((error) => {
     throw new Error(`the last writes may not be durable: ${messageOf(error)}`, { cause: error });
   });
+}
+
+export function check(data: string): Promise<CheckReport> {
+  return checkData(data, (error) => printError(messageOf(error)));
 }

@@ -3,10 +3,12 @@ import { Turnstile } from "../../core/turnstile.js";
 import { CommitQueue } from "../commit-queue.js";
 import type { Database } from "../database.js";
 import { DiskSpace } from "../disk-space.js";
-import { isAddress, SEGMENT_RECORDS } from "./address.js";
+import type { LossPolicy } from "../loss-policy.js";
+import { addressOf, isAddress, SEGMENT_RECORDS } from "./address.js";
 import { CHANGE_BYTES, type Change, place, type Request } from "./change.js";
 import { type Checkpoint, checkpointOperation, loadCheckpoint } from "./checkpoint.js";
 import { ChunkIndex } from "./chunk-index.js";
+import { replay } from "./replay.js";
 import type { Segment } from "./segment.js";
 import { Segments } from "./segments.js";
 
@@ -40,16 +42,24 @@ export class BlockLog {
   /** The id of the active segment or, while there is none, of the next. */
   #tail: number;
   #savedTail: number;
+  /** The addresses at which the last batch ends, and the last that is known to be durable. */
+  #end: number;
+  #durableEnd = 0;
   #refused = false;
   #saving = false;
   #closed = false;
 
-  static async open(directory: string, database: Database, onError: (error: unknown) => void): Promise<BlockLog> {
+  static async open(
+    directory: string,
+    database: Database,
+    policy: LossPolicy,
+    onError: (error: unknown) => void,
+  ): Promise<BlockLog> {
     const checkpoint = await loadCheckpoint(database);
     const log = new BlockLog(directory, database, checkpoint, onError);
     try {
-      await log.segments.load(checkpoint.segments, checkpoint.tail);
-      await log.#replay(checkpoint);
+      await log.segments.load(checkpoint.segments, checkpoint.tail, policy);
+      await log.#replay(checkpoint, policy);
     } catch (error) {
       await log.segments.close();
       throw error;
@@ -60,7 +70,7 @@ export class BlockLog {
   private constructor(
     directory: string,
     database: Database,
-    { generation, tail, layers }: Checkpoint,
+    { generation, tail, end, layers }: Checkpoint,
     onError: (error: unknown) => void,
   ) {
     this.space = new DiskSpace(directory);
@@ -70,6 +80,7 @@ export class BlockLog {
     this.#onError = onError;
     this.#tail = tail;
     this.#savedTail = tail;
+    this.#end = end;
   }
 
   /** The segment that takes the writes, if one is open. */
@@ -92,13 +103,14 @@ export class BlockLog {
 
   /** Makes every commit that has resolved survive a power loss. */
   async flush(): Promise<void> {
-    if (this.#durable) return;
+    const end = this.#end;
     const sync = async (segment: Segment): Promise<void> => {
       // Sealing writes its data anew, which is the only way past a failed sync.
       if (segment.writer?.failed) await this.#seal(segment);
       await segment.writer?.sync();
     };
-    await Promise.all([...this.#unsealed].map(sync));
+    if (!this.#durable) await Promise.all([...this.#unsealed].map(sync));
+    this.#durableEnd = Math.max(this.#durableEnd, end);
   }
 
   /** Ends the active segment, and resolves when every segment that can be sealed is. */
@@ -116,6 +128,7 @@ export class BlockLog {
     return this.#checkpoints.run(async () => {
       const tail = this.#tail;
       const replayFrom = this.#active ? this.#nextRecord : 0;
+      const end = this.#end;
       const all = this.segments.all();
       const isDead = ({ id, live }: Segment): boolean => live === 0 && id < tail;
       const dead = all.filter(isDead);
@@ -127,7 +140,7 @@ export class BlockLog {
       await this.flush();
       await this.#database.commit([
         ...operations,
-        checkpointOperation({ generation, tail, replayFrom, segments, layers: roots }),
+        checkpointOperation({ generation, tail, replayFrom, end, segments, layers: roots }),
       ]);
       saved();
       this.#savedTail = tail;
@@ -169,15 +182,17 @@ export class BlockLog {
     const segment = this.#active;
     if (!segment?.writer) throw new StoreFailure("write", "no segment takes writes");
     const { writer } = segment;
-    const batch = place(requests, segment.id, this.#nextRecord);
+    const { changes, records } = place(requests, segment.id, this.#nextRecord);
+    const manifest = { follows: this.#end, durable: this.#durableEnd, changes };
     // That saves a second trip to the thread pool, but would make the writes that need no sync wait for one.
     const sync = requests.every(({ durable }) => durable);
     try {
-      await writer.append(this.#nextRecord, batch, sync);
+      await writer.append(this.#nextRecord, manifest, records, sync);
       const reopened = this.index.readable();
       if (reopened) await reopened;
-      this.#apply(segment, batch.changes);
-      this.#nextRecord += Math.max(1, batch.records.length);
+      this.#apply(segment, changes);
+      this.#nextRecord += Math.max(1, records.length);
+      this.#end = addressOf(segment.id, this.#nextRecord);
     } catch (error) {
       writer.failed = true;
       this.#refused = true;
@@ -198,8 +213,8 @@ export class BlockLog {
     this.#refused = false;
   }
 
-  #apply(segment: Segment, changes: readonly Change[]): void {
-    this.index.apply(changes, this.segments.account);
+  #apply(segment: Segment, changes: readonly Change[], counts = true): void {
+    if (counts) this.index.apply(changes, this.segments.account);
     for (const { to, count } of changes) {
       if (!isAddress(to)) continue;
       segment.chunks += count;
@@ -252,21 +267,12 @@ export class BlockLog {
       });
   }
 
-  async #replay({ tail, replayFrom }: Checkpoint): Promise<void> {
-    const later = this.segments.all().filter(({ id }) => id >= tail);
-    for (const segment of later) {
-      for await (const manifests of segment.manifests()) {
-        for (const { record, changes } of manifests.filter(({ record }) => segment.id > tail || record >= replayFrom)) {
-          if (changes) this.#apply(segment, changes);
-          else
-            this.#onError(
-              new StoreFailure("read", `the changes at record ${record} of segment ${segment.id} are lost`),
-            );
-        }
-      }
-      await segment.close();
-      this.#tail = segment.id + 1;
-    }
-    if (later.length > 0) await this.checkpoint().catch(this.#onError);
+  async #replay(checkpoint: Checkpoint, policy: LossPolicy): Promise<void> {
+    const later = this.segments.all().filter(({ id }) => id >= checkpoint.tail);
+    const last = later.at(-1);
+    if (!last) return;
+    this.#end = await replay(checkpoint, later, policy, (...batch) => this.#apply(...batch));
+    this.#tail = last.id + 1;
+    await this.checkpoint().catch(this.#onError);
   }
 }

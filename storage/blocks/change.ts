@@ -1,6 +1,6 @@
 import { join } from "../../core/slab.js";
 import { SEAL_BYTES, sealInPlace, unseal } from "../seal.js";
-import { addressOf, isAddress, RECORD_CHUNKS } from "./address.js";
+import { addressOf, isAddress, RECORD_CHUNKS, recordOf } from "./address.js";
 
 /** The `expected` of a change that takes effect whatever the layer has. */
 export const ANYTHING = -3;
@@ -59,10 +59,26 @@ export function place(requests: readonly Request[], segment: number, first: numb
   return { changes, records: records.map(join) };
 }
 
+/** How many record numbers a batch takes up, from `first` on. One without data takes one all the same. */
+export function recordsIn(changes: readonly Change[], first: number): number {
+  const last = changes.findLast(({ to }) => isAddress(to));
+  return last ? recordOf(last.to) + 1 - first : 1;
+}
+
 /** A manifest lists the changes of one batch. Replay and the cleaner go by it, and so need not read the data. */
-export function encodeManifest(key: Buffer, changes: readonly Change[]): Buffer {
-  const value = Buffer.allocUnsafe(changes.length * CHANGE_BYTES + SEAL_BYTES);
-  let at = 0;
+export interface Manifest {
+  /** The address at which the batch before it ends. */
+  readonly follows: number;
+  /** The address up to which the log was known to be durable when this was written. */
+  readonly durable: number;
+  readonly changes: readonly Change[];
+}
+
+const HEAD_BYTES = 2 * FIELD_BYTES;
+
+export function encodeManifest(key: Buffer, { follows, durable, changes }: Manifest): Buffer {
+  const value = Buffer.allocUnsafe(HEAD_BYTES + changes.length * CHANGE_BYTES + SEAL_BYTES);
+  let at = value.writeDoubleLE(durable, value.writeDoubleLE(follows));
   for (const { layer, chunk, count, to, expected } of changes) {
     for (const field of [layer, chunk, count, to, expected]) at = value.writeDoubleLE(field, at);
   }
@@ -70,11 +86,13 @@ export function encodeManifest(key: Buffer, changes: readonly Change[]): Buffer 
 }
 
 /** Nothing if the manifest is damaged. */
-export function decodeManifest(key: Buffer, value: Buffer): Change[] | undefined {
+export function decodeManifest(key: Buffer, value: Buffer): Manifest | undefined {
   const body = unseal(key, value);
   if (!body) return undefined;
-  return Array.from({ length: body.length / CHANGE_BYTES }, (_, index) => {
-    const field = (position: number): number => body.readDoubleLE(index * CHANGE_BYTES + position * FIELD_BYTES);
+  const changes = Array.from({ length: (body.length - HEAD_BYTES) / CHANGE_BYTES }, (_, index) => {
+    const field = (position: number): number =>
+      body.readDoubleLE(HEAD_BYTES + index * CHANGE_BYTES + position * FIELD_BYTES);
     return { layer: field(0), chunk: field(1), count: field(2), to: field(3), expected: field(4) };
   });
+  return { follows: body.readDoubleLE(), durable: body.readDoubleLE(FIELD_BYTES), changes };
 }

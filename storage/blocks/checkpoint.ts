@@ -12,6 +12,8 @@ export interface Checkpoint {
   /** The segment and the record at which the log goes on. */
   readonly tail: number;
   readonly replayFrom: number;
+  /** The address at which the last batch so far ends. */
+  readonly end: number;
   readonly segments: readonly SegmentSummary[];
   readonly layers: readonly TreeRoot[];
 }
@@ -26,7 +28,7 @@ export async function loadCheckpoint(database: Database): Promise<Checkpoint> {
   const body = value && unseal(checkpointKey, value);
   if (body) return JSON.parse(body.toString());
   if (!(await database.isEmpty())) throw new SpindleError("data-damaged", "its checkpoint is damaged");
-  const first = { generation: 0, tail: 1, replayFrom: 0, segments: [], layers: [] };
+  const first = { generation: 0, tail: 1, replayFrom: 0, end: 0, segments: [], layers: [] };
   await database.commit([checkpointOperation(first)]);
   return first;
 }

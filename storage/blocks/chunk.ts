@@ -20,6 +20,8 @@ export interface Chunk {
   readonly written: number;
   /** Blocks that were marked bad, or were here when the chunk was found damaged, and have not been written since. */
   readonly bad: number;
+  /** Set on the stand-in for a value that is missing or fails its seal. */
+  readonly damaged?: true;
 }
 
 /** `count` values of a record from `slot` on, for one who does not know their format. Nothing if it is damaged. */
@@ -104,6 +106,6 @@ export class ChunkFormat {
   }
 
   damaged(): Chunk {
-    return { ...this.blank(), bad: this.allBlocks };
+    return { ...this.blank(), bad: this.allBlocks, damaged: true };
   }
 }

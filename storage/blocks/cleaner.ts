@@ -196,7 +196,7 @@ export class Cleaner {
   async #empty(segment: Segment): Promise<void> {
     if (segment.live === 0) return;
     for await (const manifests of segment.manifests()) {
-      const changes = manifests.flatMap((manifest) => manifest.changes ?? []);
+      const changes = manifests.flatMap(({ manifest }) => manifest?.changes ?? []);
       await this.#log.index.readable();
       const moves = changes.flatMap((change) => this.#liveRuns(change));
       for (let first = 0; first < moves.length && segment.live > 0; first += STEP_RECORDS) {
@@ -214,7 +214,7 @@ export class Cleaner {
     try {
       for await (const manifests of segment.manifests()) {
         await this.#log.index.readable();
-        if (manifests.some(({ changes }) => !changes || changes.some(outdated))) return true;
+        if (manifests.some(({ manifest }) => !manifest || manifest.changes.some(outdated))) return true;
       }
     } catch (error) {
       // Unless it has died, and been removed, meanwhile.

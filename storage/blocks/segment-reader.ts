@@ -1,7 +1,7 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { recordOf } from "./address.js";
-import { type Change, decodeManifest } from "./change.js";
+import { decodeManifest, type Manifest } from "./change.js";
 import { Kind, keyOf, rankOf, recordAt } from "./segment-keys.js";
 import { type Allocator, TableFile } from "./table-file.js";
 
@@ -15,10 +15,10 @@ export interface Wanted {
 }
 
 /** One batch, as a scan finds it. */
-export interface Manifest {
+export interface FoundBatch {
   readonly record: number;
   /** Nothing if it is damaged. */
-  readonly changes: Change[] | undefined;
+  readonly manifest: Manifest | undefined;
 }
 
 /** The tables of a sealed segment. */
@@ -64,13 +64,13 @@ export class SegmentReader {
   }
 
   /** The manifests in some blocks of a table. */
-  manifests(table: TableFile, first: number): Manifest[] {
-    const manifests: Manifest[] = [];
+  manifests(table: TableFile, first: number): FoundBatch[] {
+    const manifests: FoundBatch[] = [];
     for (let block = first; block < Math.min(table.blocks, first + SCAN_BLOCKS); block++) {
       for (const { rank, start, length } of table.entries(block)) {
         const record = recordAt(rank);
         if (rank !== rankOf(record, Kind.manifest)) continue;
-        manifests.push({ record, changes: decodeManifest(keyOf(record, Kind.manifest), table.read(start, length)) });
+        manifests.push({ record, manifest: decodeManifest(keyOf(record, Kind.manifest), table.read(start, length)) });
       }
     }
     return manifests;

@@ -5,7 +5,7 @@ import { hasRoomToOpen } from "../disk-space.js";
 import { emptyLogs, getNow, type LevelDb, levelDb, type Operation, writeFailure } from "../leveldb.js";
 import { LogSync } from "../log-sync.js";
 import { syncDirectory } from "../sync-path.js";
-import { type Batch, encodeManifest } from "./change.js";
+import { encodeManifest, type Manifest } from "./change.js";
 import { writeBackEarly } from "./early-writeback.js";
 import { Kind, keyOf } from "./segment-keys.js";
 
@@ -58,9 +58,9 @@ export class SegmentWriter {
   }
 
   /** Stores one batch from record number `first` on. With `sync`, a flush that follows has nothing left to do. */
-  async append(first: number, { changes, records }: Batch, sync: boolean): Promise<void> {
+  async append(first: number, manifest: Manifest, records: readonly Buffer[], sync: boolean): Promise<void> {
     const key = keyOf(first, Kind.manifest);
-    const operations: Operation[] = [{ type: "put", key, value: encodeManifest(key, changes) }];
+    const operations: Operation[] = [{ type: "put", key, value: encodeManifest(key, manifest) }];
     for (const value of records) {
       operations.push({ type: "put", key: keyOf(first + operations.length - 1, Kind.record), value });
     }

@@ -4,7 +4,7 @@ import { StoreFailure } from "../../core/scsi/medium.js";
 import { Turnstile } from "../../core/turnstile.js";
 import { readFailure } from "../leveldb.js";
 import { recordOf } from "./address.js";
-import { type Manifest, SCAN_BLOCKS, SegmentReader, type Wanted } from "./segment-reader.js";
+import { type FoundBatch, SCAN_BLOCKS, SegmentReader, type Wanted } from "./segment-reader.js";
 import type { SegmentWriter } from "./segment-writer.js";
 import type { Allocator } from "./table-file.js";
 
@@ -88,7 +88,7 @@ export class Segment implements SegmentSummary {
   }
 
   /** The batches of a sealed segment, in order, some at a time. */
-  async *manifests(): AsyncGenerator<Manifest[]> {
+  async *manifests(): AsyncGenerator<FoundBatch[]> {
     for (let index = 0, block = 0, ended = false; !ended; ) {
       yield await this.#use(async (reader) => {
         const table = reader.tables[index];

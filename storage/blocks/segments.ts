@@ -1,9 +1,11 @@
-import { readdir, rm, stat } from "node:fs/promises";
+import { readdir, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { StoreFailure } from "../../core/scsi/medium.js";
 import { Turnstile } from "../../core/turnstile.js";
 import type { DiskSpace } from "../disk-space.js";
+import { holdsRecords, inspect } from "../files/inspection.js";
 import { writeFailure } from "../leveldb.js";
+import type { LossPolicy } from "../loss-policy.js";
 import { recordOf, segmentOf } from "./address.js";
 import { InlineBudget } from "./inline-budget.js";
 import { Segment, type SegmentSummary } from "./segment.js";
@@ -47,16 +49,20 @@ export class Segments {
    * Takes in the segments that a checkpoint lists and, from `tail` on, those that are only on the disk. It seals them,
    * and removes the rest.
    */
-  async load(summaries: readonly SegmentSummary[], tail: number): Promise<void> {
+  async load(summaries: readonly SegmentSummary[], tail: number, policy: LossPolicy): Promise<void> {
     const known = new Map(summaries.map((summary) => [summary.id, summary]));
     for (const id of (await readdir(this.#directory)).filter((name) => /^\d+$/.test(name)).map(Number)) {
       if (known.has(id)) continue;
-      if (id >= tail && (await this.#holdsData(id))) known.set(id, { ...EMPTY, id });
+      if (id >= tail && (await holdsRecords(this.#pathOf(id)))) known.set(id, { ...EMPTY, id });
       else await rm(this.#pathOf(id), { recursive: true });
     }
     for (const summary of [...known.values()].sort((a, b) => a.id - b.id)) {
-      if (!summary.sealed) await recoverSegment(this.#pathOf(summary.id), this.#space.writeBufferBytes);
-      this.add(new Segment(this.#pathOf(summary.id), summary));
+      const path = this.#pathOf(summary.id);
+      if (!summary.sealed) {
+        for (const file of (await inspect(path, { eachSynced: false })).damaged) policy.damaged(file);
+        await recoverSegment(path, this.#space.writeBufferBytes);
+      }
+      this.add(new Segment(path, summary));
     }
   }
 
@@ -141,12 +147,6 @@ export class Segments {
     const open = this.all().filter((segment) => segment.open && segment.sealed);
     open.sort((a, b) => b.lastRead - a.lastRead);
     for (const segment of open.slice(OPEN_SEGMENTS - 1)) segment.close().catch(() => undefined);
-  }
-
-  /** One that a crash caught while it was being made holds none, and may not open. */
-  async #holdsData(id: number): Promise<boolean> {
-    const files = (await readdir(this.#pathOf(id))).filter((name) => /\.(log|ldb)$/.test(name));
-    return (await Promise.all(files.map((name) => stat(join(this.#pathOf(id), name))))).some(({ size }) => size > 0);
   }
 
   #pathOf(id: number): string {

@@ -1,15 +1,11 @@
 import { readSync } from "node:fs";
 import { type FileHandle, open } from "node:fs/promises";
 import { allocate } from "../../core/slab.js";
+import { Cursor, SEQUENCE_BYTES } from "../files/encoding.js";
+import { BLOCK_TRAILER_BYTES, FOOTER_BYTES, MAGIC, RESTART_BYTES } from "../files/table-check.js";
 import { BLOCK_BYTES } from "../leveldb.js";
 import { KEY_BYTES, recordAt } from "./segment-keys.js";
 
-/** The figures of LevelDB's doc/table_format.md. */
-const FOOTER_BYTES = 48;
-const MAGIC = 0xdb4775248b80fb57n;
-const BLOCK_TRAILER_BYTES = 5;
-const SEQUENCE_BYTES = 8;
-const RESTART_BYTES = 4;
 /** A block ends with the entry that takes it past BLOCK_BYTES, so every key lies within this much of its start. */
 const HEAD_BYTES = BLOCK_BYTES + 64;
 
@@ -23,31 +19,13 @@ export interface Entry {
   readonly length: number;
 }
 
-class Cursor {
-  at = 0;
-  readonly #bytes: Buffer;
-
-  constructor(bytes: Buffer) {
-    this.#bytes = bytes;
-  }
-
-  /** Past the end it gives NaN, which fails every check. */
-  varint(): number {
-    let value = 0;
-    for (let scale = 1; this.at < this.#bytes.length; scale *= 128) {
-      const byte = this.#bytes[this.at++] ?? 0;
-      value += (byte & 0x7f) * scale;
-      if (byte < 0x80) return value;
-    }
-    return Number.NaN;
-  }
-
+class BlockCursor extends Cursor {
   /** The next entry of a block, up to its value. A key that the index has shortened is padded with zeros. */
   entry(): { rank: number; length: number } | undefined {
     const [shared, keyBytes, length] = [this.varint(), this.varint(), this.varint()];
     const own = keyBytes - SEQUENCE_BYTES;
-    if (!(shared === 0 && own > 0 && own <= KEY_BYTES && this.at + keyBytes <= this.#bytes.length)) return undefined;
-    const rank = this.#bytes.readUIntBE(this.at, own) * 256 ** (KEY_BYTES - own);
+    if (!(shared === 0 && own > 0 && own <= KEY_BYTES && this.at + keyBytes <= this.bytes.length)) return undefined;
+    const rank = this.bytes.readUIntBE(this.at, own) * 256 ** (KEY_BYTES - own);
     this.at += keyBytes;
     return { rank, length };
   }
@@ -118,7 +96,7 @@ export class TableFile {
   /** The entries of a block, as far as they make sense. */
   entries(block: number): Entry[] {
     const [offset, size] = this.#extent(block);
-    const cursor = new Cursor(this.read(offset, Math.min(size, HEAD_BYTES)));
+    const cursor = new BlockCursor(this.read(offset, Math.min(size, HEAD_BYTES)));
     const entries: Entry[] = [];
     // After the entries comes a restart point for each of them, and their count.
     while (cursor.at + RESTART_BYTES * (entries.length + 1) < size) {
@@ -170,7 +148,7 @@ async function readIndex(file: FileHandle): Promise<Index | undefined> {
   const [, , start = 0, length = 0] = Array.from({ length: 4 }, () => handles.varint());
   if (!(start + length <= size)) return undefined;
 
-  const cursor = new Cursor(await read(start, length));
+  const cursor = new BlockCursor(await read(start, length));
   const index: Index = { bounds: [], offsets: [0] };
   while (cursor.at + RESTART_BYTES * (index.bounds.length + 1) < length) {
     const entry = cursor.entry();
