@@ -80,12 +80,15 @@ export class Bus {
   selections = 0;
   /** Quick arbitrations since the bus was last free. */
   quickRun = 0;
+  /** Whether a device that lost the arbitration before has stayed out of the latest quick one. */
+  passedOver = false;
   /** The BCH sequence number of the present byte. */
   sequence = 0;
   #ports: readonly Port[] = [];
   #observers: readonly (() => void)[] = [];
   /** The phase in which the next byte continues the sequence. */
   #runPhase: Phase | undefined;
+  #losers = 0;
   #busy = 0;
   #busySince = 0;
   #forced = 0;
@@ -229,6 +232,8 @@ export class Bus {
       this.quickRun++;
     }
     const won = 1 << winner.id;
+    this.passedOver = contest === "quick" && (this.#losers & ~contenders) !== 0;
+    this.#losers = contenders & ~won;
     for (const port of this.#ports) {
       const losers = contenders & ~won & lowerThan(port.id);
       // A device without QAS stays out of a quick arbitration, which does not mean that it has withdrawn.

@@ -5,10 +5,11 @@ import { select } from "../selection.js";
 import { usesQas, usesUnits } from "../wire/agreement.js";
 import { isNegotiation, type Message, type Negotiation } from "../wire/messages.js";
 import { isDoubleTransition, isInbound, Phase } from "../wire/signals.js";
+import type { Job } from "./job.js";
 import { Link } from "./link.js";
-import { failure, type Job, type Peer } from "./peer.js";
+import type { Peer } from "./peer.js";
 import { Phases } from "./phases.js";
-import { ABORTED, InitiatorTask } from "./task.js";
+import { ABORTED, failure, InitiatorTask } from "./task.js";
 import { Units } from "./units.js";
 
 /** Connections that a command or a job may take to get through, negotiations among them. */

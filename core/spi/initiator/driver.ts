@@ -8,8 +8,8 @@ import type { Port } from "../port.js";
 import { answer, isReselected } from "../selection.js";
 import { usesQas } from "../wire/agreement.js";
 import { Connection } from "./connection.js";
-import { failure, Peer } from "./peer.js";
-import { ABORTED, InitiatorTask } from "./task.js";
+import { Peer } from "./peer.js";
+import { ABORTED, failure, InitiatorTask } from "./task.js";
 import { Validation } from "./validation.js";
 
 const MOST_QUEUED = 65_536;

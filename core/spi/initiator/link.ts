@@ -1,9 +1,10 @@
 import { Sense } from "../../scsi/sense.js";
 import type { Result } from "../../sim/interconnect.js";
 import type { InitiatorEnd } from "../initiator-end.js";
+import type { Job } from "./job.js";
 import { Messenger } from "./messenger.js";
-import { failure, type Job, type Peer } from "./peer.js";
-import { InitiatorTask } from "./task.js";
+import type { Peer } from "./peer.js";
+import { failure, InitiatorTask } from "./task.js";
 
 /** The state of one connection, which its phase handlers share. */
 export class Link {

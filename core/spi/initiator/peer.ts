@@ -8,33 +8,15 @@ import type { Configuration } from "../settings.js";
 import { BchGuard } from "../wire/bch.js";
 import { fitCommandPhase, Opcode, passesAttention } from "../wire/cdb.js";
 import { LONGEST_SENSE, LONGEST_UNIT_CDB } from "../wire/information-units.js";
-import type { Management } from "../wire/messages.js";
+import { covers, type Job } from "./job.js";
 import { Negotiator } from "./negotiator.js";
-import { ABORTED, InitiatorTask } from "./task.js";
+import { ABORTED, failure, InitiatorTask } from "./task.js";
 
 const TAGS = 256;
 const UNTAGGED = -1;
 
 const REQUEST_SENSE = requestSenseCdb.encode({ allocationLength: LONGEST_SENSE });
 REQUEST_SENSE[0] = Opcode.requestSense;
-
-/** A task management function that waits for the bus. */
-export interface Job {
-  readonly function: Management;
-  readonly lun: number;
-  readonly victim?: InitiatorTask;
-  readonly done?: (delivered: boolean) => void;
-  attempts: number;
-}
-
-export const failure = (sense: SenseCode): Result => ({ kind: "failure", sense });
-
-function covers({ function: what, lun, victim }: Job, task: InitiatorTask): boolean {
-  if (what === "abort-task") return task === victim;
-  return (
-    what === "hard-reset" || (task.request.lun === lun && (what !== "clear-aca" || task.request.attribute === "aca"))
-  );
-}
 
 /** All that an initiator has for one target, and the order in which it goes out. */
 export class Peer {
@@ -188,14 +170,20 @@ export class Peer {
   settle(job: Job, delivered: boolean): void {
     if (!this.jobs.includes(job)) return;
     removeFrom(this.jobs, job);
-    for (const task of delivered ? this.active : []) if (covers(job, task)) this.end(task, task.ending ?? ABORTED);
-    if (delivered && job.function === "hard-reset") this.forgetAgreement();
-    job.done?.(delivered);
+    const covered = this.active.filter((task) => covers(job, task));
+    if (delivered) {
+      for (const task of covered) this.end(task, task.ending ?? ABORTED);
+      if (job.function === "hard-reset") this.forgetAgreement();
+      job.done?.(true);
+      return;
+    }
+    for (const task of covered) this.abort(task, ABORTED);
+    this.jobs.push({ ...job, failed: true });
   }
 
   /** Whether a job that waits would end this task, which is keeping it off the bus. */
   dooms(task: InitiatorTask): boolean {
-    return this.jobs.some((job) => covers(job, task));
+    return this.jobs.some((job) => !job.failed && covers(job, task));
   }
 
   forgetAgreement(): void {
@@ -223,8 +211,12 @@ export class Peer {
   }
 
   get #job(): Job | undefined {
-    while (this.jobs[0]?.victim && this.jobs[0].victim.state !== "active") this.jobs.shift();
-    return this.jobs[0];
+    for (;;) {
+      const [job] = this.jobs;
+      if (!job || !(job.failed || (job.victim && job.victim.state !== "active"))) return job;
+      this.jobs.shift();
+      job.done?.(false);
+    }
   }
 
   #sendable(onlyLun?: number): InitiatorTask | undefined {

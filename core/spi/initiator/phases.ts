@@ -5,7 +5,7 @@ import { fitCommandPhase } from "../wire/cdb.js";
 import { DataGroup } from "../wire/crc.js";
 import { isDoubleTransition, type Phase } from "../wire/signals.js";
 import type { Link } from "./link.js";
-import { failure } from "./peer.js";
+import { failure } from "./task.js";
 
 /** What goes out where there is nothing to send and ATN is already up. */
 const PADDING = Buffer.alloc(64 * 1024);

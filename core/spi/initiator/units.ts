@@ -4,9 +4,9 @@ import { EMPTY } from "../../wire/layout.js";
 import { frame, framedLength, unframe } from "../wire/crc.js";
 import { decodeStatusUnit, encodeCommandUnit, type Lq, lqUnit, UnitType } from "../wire/information-units.js";
 import { Phase } from "../wire/signals.js";
+import type { Job } from "./job.js";
 import type { Link } from "./link.js";
-import { failure, type Job } from "./peer.js";
-import { InitiatorTask } from "./task.js";
+import { failure, InitiatorTask } from "./task.js";
 
 const COMMANDS_PER_CONNECTION = 16;
 /** For a function that names no task. Commands have tags below 256. */
@@ -21,6 +21,8 @@ export class Units {
   #lq: Lq | undefined;
   #writing = false;
   #commands = 0;
+  /** The next status answers the job, whatever its tag. */
+  #awaitsJob = false;
 
   constructor(link: Link) {
     this.#link = link;
@@ -33,7 +35,7 @@ export class Units {
 
   *inbound(): Steps {
     const lq = this.#lq;
-    this.#link.jobOutcome = undefined;
+    if (this.#awaitsJob) this.#link.jobOutcome = undefined;
     // A write stream ends when the target turns to the next L_Q.
     if (!lq || this.#writing) yield* this.#receiveLq();
     else if (lq.type === UnitType.status) yield* this.#receiveStatus(lq);
@@ -70,6 +72,7 @@ export class Units {
   *#sendJob({ function: what, lun, victim }: Job): Steps {
     const unit = encodeCommandUnit({ function: what });
     const lq = { type: UnitType.lastCommand, lun, tag: victim?.tag ?? MANAGEMENT_TAG, length: unit.length };
+    this.#awaitsJob = true;
     // The target frees the bus if it has done it, and sends a status if not.
     if ((yield* this.#sendLq(lq)) && (yield* this.#send(frame(unit)))) this.#link.jobOutcome = "done";
   }
@@ -93,8 +96,7 @@ export class Units {
     }
     peer.strikes = 0;
     const lq = lqUnit.decode(Buffer.concat(pieces));
-    // A status that answers a job is about the job, whatever its tag.
-    link.task = (link.job ? undefined : peer.find(lq.lun, lq.tag)) ?? InitiatorTask.orphan();
+    link.task = (this.#awaitsJob ? undefined : peer.find(lq.lun, lq.tag)) ?? InitiatorTask.orphan();
     if (lq.type === UnitType.status && lq.length === 0) this.#finish(EMPTY);
     else this.#lq = lq;
   }
@@ -110,9 +112,10 @@ export class Units {
     const { peer, task } = link;
     const { status, sense, failure: code } = decodeStatusUnit(unit);
     link.task = undefined;
-    if (link.job && code) link.jobOutcome = "rejected";
+    if (this.#awaitsJob) link.jobOutcome = code ? "rejected" : undefined;
     else if (task && code) peer.end(task, failure(Sense.invalidFieldInCommandIu));
     else if (task) peer.complete(task, status, sense);
+    this.#awaitsJob = false;
   }
 
   *#receiveData({ type, length, crcInterval }: Lq): Steps {

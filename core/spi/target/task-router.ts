@@ -146,6 +146,8 @@ export class TaskRouter {
       if (what !== "abort-task" && what !== "clear-aca" && (shared || other === path)) this.#endAllegiance(other);
     }
 
+    // The port's own part in these cannot be undone, whatever the backend says.
+    const certain = what === "abort-task" || what === "abort-task-set" || what === "hard-reset";
     let accepted: boolean | undefined;
     const request: TaskManagement = what === "abort-task" ? { function: what, tag } : { function: what };
     this.#later(() => {
@@ -153,11 +155,12 @@ export class TaskRouter {
         accepted = answer;
         this.#port.nudge();
       });
+      if (accepted === false && !certain) return;
       // Under the TAS bit, the other initiators are owed a status.
       for (const task of victims) if (task.completion?.status !== Status.taskAborted) this.#drop(task);
     });
     yield this.#port.until(() => accepted !== undefined);
-    return accepted === true;
+    return certain || accepted === true;
   }
 
   /** Forgets everything, for a reset or when the target is unplugged. The caller tells the backend. */

@@ -33,6 +33,8 @@ const LONGEST_QUICK_RUN = 8;
 export class UnitService {
   readonly #dialogue: Dialogue;
   readonly #tenancy: Tenancy;
+  /** The last task that this connection has brought. */
+  #latest: TargetTask | undefined;
 
   constructor(dialogue: Dialogue, selected: boolean) {
     this.#dialogue = dialogue;
@@ -48,7 +50,7 @@ export class UnitService {
     // The backend may answer at once.
     yield 0;
     if (dialogue.state.rules.dimm) yield* this.#leave();
-    else yield* this.resume(dialogue.tasks.next(dialogue.partner.id));
+    else yield* this.resume(dialogue.tasks.next(dialogue.partner.id) ?? this.#latest);
   }
 
   /** After a reselection. */
@@ -73,6 +75,7 @@ export class UnitService {
     if (typeof unit === "object") {
       if ("cdb" in unit) {
         const task = dialogue.tasks.admit({ ...identity, attribute: unit.attribute }, unit.cdb);
+        this.#latest = task;
         if (task.listed) return type === UnitType.multipleCommand;
         yield* this.#serve(task);
         return false;
@@ -184,7 +187,7 @@ export class UnitService {
   *#leave(): Steps {
     const dialogue = this.#dialogue;
     const { partner, end } = dialogue;
-    const quick = usesQas(partner.agreement) && end.bus.quickRun < LONGEST_QUICK_RUN;
+    const quick = usesQas(partner.agreement) && end.bus.quickRun < LONGEST_QUICK_RUN && !end.bus.passedOver;
     if (quick && (yield* dialogue.say({ type: "qasRequest" }))) yield* handOver(end.port);
   }
 

@@ -26,12 +26,14 @@ const scenario = fc.record({
     queueDepth: fc.constantFrom(2, 256),
   }),
   commands: fc.array(command, { minLength: 4, maxLength: 16 }),
+  sweeps: fc.array(fc.record({ at: fc.nat(2_000_000), address: fc.nat(2), lun: fc.nat(1) }), { maxLength: 2 }),
   faults: fc.array(fc.record({ at: fc.nat(2_000_000), fault: fc.constantFrom(...BUS_FAULTS) }), { maxLength: 6 }),
 });
 
+// SEED and RUNS in the environment widen the search.
 test.each(Object.entries(VARIANTS))("errors never give wrong data, a lost answer or a second run: %s", (_, variant) => {
   const seen = { good: 0, errors: 0, retries: 0 };
-  const property = fc.property(scenario, ({ settings, commands, faults }) => {
+  const property = fc.property(scenario, ({ settings, commands, sweeps, faults }) => {
     const { simulation, bus, unit, add, run, submit } = bench({ ...variant, ...settings, timeline: 0 });
     const random = new Random(settings.seed);
     const units = [unit, add(), add()];
@@ -45,6 +47,10 @@ test.each(Object.entries(VARIANTS))("errors never give wrong data, a lost answer
     }
     const initiators = [bus.initiator, bus.addInitiator(6)];
     const exchanges = [];
+    let swept = 0;
+    for (const { at, address, lun } of sweeps) {
+      simulation.after(at, () => bus.initiator.manage(address, lun, "abort-task-set", () => swept++));
+    }
     for (const { at, fault } of faults) simulation.after(at, () => bus.inject(fault));
     for (const [id, { at, initiator, address, lun, out, back, short, abortAfter }] of commands.entries()) {
       simulation.after(at, () => {
@@ -56,21 +62,23 @@ test.each(Object.entries(VARIANTS))("errors never give wrong data, a lost answer
     }
     run();
 
+    expect(swept).toBe(sweeps.length);
     const calm = settings.errorRate === 0 && faults.length === 0 && settings.disconnect;
-    for (const [id, { address, out, back, short, refused, abortAfter }] of commands.entries()) {
+    for (const [id, { address, lun, out, back, short, refused, abortAfter }] of commands.entries()) {
       const { result, answers } = exchanges[id];
       const { arrivals, written } = units[address];
       const overrun = out > 0 && short > 0;
+      const spared = !abortAfter && !sweeps.some((sweep) => sweep.address === address && sweep.lun === lun);
       expect(answers).toBe(1);
       const runs = arrivals.filter(({ cdb }) => cdb.equals(transfer(out, back, id)));
       expect(runs.length).toBeLessThan(2);
       if (runs.length > 0) expect(runs[0].live).toBe(false);
       if (written.has(id)) expect(!overrun && written.get(id).equals(contents(out, 99 + id))).toBe(true);
-      if (!abortAfter) expect(result.kind).not.toBe("aborted");
+      if (spared) expect(result.kind).not.toBe("aborted");
       if (result.kind === "status") expect(result.data.equals(contents(result.data.length, id))).toBe(true);
       if (result.status === 2 && result.sense[2] !== 0x0b)
         expect(result.sense).toEqual(checkCondition(3, 0x11, id).sense);
-      if (calm && !abortAfter && !refused) expect(verdict(result)).toBe(overrun ? "failure 0B/4B/00" : "GOOD");
+      if (calm && spared && !refused) expect(verdict(result)).toBe(overrun ? "failure 0B/4B/00" : "GOOD");
       if (verdict(result) !== "GOOD") continue;
       seen.good++;
       expect([refused, result.data.length, result.dataInLength, written.has(id)]).toEqual([false, back, back, out > 0]);
