@@ -7,12 +7,14 @@ api() { # METHOD PATH [JSON]
     ${3:+--header "Content-Type: application/json" --data "$3"}
 }
 
+# With SPINDLE_VIA, the name of a bus or loop, every command crosses that.
+via=${SPINDLE_VIA:+", \"via\": \"$SPINDLE_VIA\""}
 made=()
 
 disk() { # NAME JSON: a volume, as LUN 0 of a target of its name. Both are deleted when the rig ends.
   made+=("$1")
   local answer
-  answer=$(api PUT "volumes/$1" "$2" && api PUT "targets/$1" "{\"luns\": [{\"lun\": 0, \"volume\": \"$1\"}]}") ||
+  answer=$(api PUT "volumes/$1" "$2" && api PUT "targets/$1" "{\"luns\": [{\"lun\": 0, \"volume\": \"$1\"$via}]}") ||
     { echo "$answer" >&2; exit 1; }
 }
 

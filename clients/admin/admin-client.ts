@@ -1,6 +1,9 @@
 import type { Writable } from "node:stream";
 import type {
   AllCounters,
+  Bus,
+  BusPhase,
+  BusSpec,
   Capture,
   CaptureSpec,
   Counters,
@@ -191,6 +194,33 @@ export class AdminClient {
   /** `force` drops the sessions that would stop it. */
   deletePortal(name: string, { force }: { force?: boolean } = {}): Promise<void> {
     return this.#delete(route("portals", name), force);
+  }
+
+  listBuses(): Promise<Bus[]> {
+    return this.#endpoint.list(route("buses"));
+  }
+
+  getBus(name: string): Promise<Bus> {
+    return this.#get("buses", name);
+  }
+
+  /** Replaces all its settings. */
+  putBus(name: string, spec: BusSpec = {}): Promise<Bus> {
+    return this.#endpoint.json("PUT", route("buses", name), { json: spec });
+  }
+
+  deleteBus(name: string): Promise<void> {
+    return this.#delete(route("buses", name));
+  }
+
+  /** Its latest phases, oldest first. */
+  async getBusTimeline(name: string): Promise<BusPhase[]> {
+    return (await this.#get<{ spans: BusPhase[] }>("buses", name, "timeline")).spans;
+  }
+
+  /** A VCD file of its signals, if its `trace` is set. */
+  downloadBusTrace(name: string): Promise<Buffer> {
+    return this.#endpoint.bytes("GET", route("buses", name, "vcd"));
   }
 
   listSessions(): Promise<SessionInfo[]> {

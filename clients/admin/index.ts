@@ -1,6 +1,9 @@
 export { SpindleError } from "../../core/spindle-error.js";
 export type {
   AllCounters,
+  Bus,
+  BusPhase,
+  BusSpec,
   Capture,
   CaptureSpec,
   Counters,

@@ -52,6 +52,18 @@ export function assignment(text: string, form: string): [name: string, value: st
   throw new InvalidArgumentError(`It must be of the form ${form}.`);
 }
 
+/** `NAME=VALUE`, typed as it looks. The name may be in kebab case. With no value, it is undefined. */
+export function setting(text: string): [name: string, value: string | number | boolean | undefined] {
+  const [, name, value] = /^([^=]+)=(.*)$/.exec(text) ?? [];
+  if (name === undefined || value === undefined) throw new InvalidArgumentError("It must be of the form NAME=VALUE.");
+  const typed = /^(true|false)$/.test(value)
+    ? value === "true"
+    : /^-?(\d+\.?\d*|0x[\da-f]+)$/i.test(value)
+      ? Number(value)
+      : value;
+  return [name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase()), value === "" ? undefined : typed];
+}
+
 /** For an option that may be repeated, or an argument that takes the rest. */
 export function each<Value>(parse: (text: string) => Value): (text: string, earlier?: Value[]) => Value[] {
   return (text, earlier = []) => [...earlier, parse(text)];

@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command } from "commander";
 import { codeOf, messageOf } from "../../core/spindle-error.js";
+import { addBusCommand } from "./bus-command.js";
 import { addCaptureCommand } from "./capture-command.js";
 import { addCheckCommand } from "./check-command.js";
 import { addCountersCommand } from "./counters-command.js";
@@ -47,6 +48,7 @@ addSessionCommand(program);
 addPathCommand(program);
 addReservationCommand(program);
 addModeCommand(program);
+addBusCommand(program);
 addFaultCommand(program);
 addPowerCommand(program);
 addTraceCommand(program);

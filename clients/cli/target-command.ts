@@ -12,6 +12,7 @@ type Wish = Pick<Mapping, "volume"> & Partial<Mapping>;
 
 interface RuleFlags extends ChapFlags {
   iqn?: string;
+  via?: string;
   chap?: boolean;
   mutualChap?: boolean;
   allow?: string[];
@@ -28,17 +29,17 @@ function lunWish(text: string): Wish {
 }
 
 /** Volumes that name no LUN get the lowest that are free. */
-function withMappings(present: readonly Mapping[], wishes: readonly Wish[]): Mapping[] {
-  const volumes = new Map(present.map(({ lun, volume }) => [lun, volume]));
+function withMappings(present: readonly Mapping[], wishes: readonly Wish[], via: string | undefined): Mapping[] {
+  const volumes = new Map(present.map((mapping) => [mapping.lun, mapping]));
   const numberedFirst = wishes.toSorted((a, b) => Number(a.lun === undefined) - Number(b.lun === undefined));
   let free = 0;
   for (const wish of numberedFirst) {
     while (volumes.has(free)) free++;
     const { lun = free, volume } = wish;
-    if (volumes.has(lun)) throw usageError(`LUN ${lun} is taken by volume ${volumes.get(lun)}`);
-    volumes.set(lun, volume);
+    if (volumes.has(lun)) throw usageError(`LUN ${lun} is taken by volume ${volumes.get(lun)?.volume}`);
+    volumes.set(lun, { lun, volume, via });
   }
-  return [...volumes].map(([lun, volume]) => ({ lun, volume })).sort((a, b) => a.lun - b.lun);
+  return [...volumes.values()].sort((a, b) => a.lun - b.lun);
 }
 
 function allowList(present: string[] | undefined, { allow, revoke = [], allowAny }: RuleFlags): string[] | undefined {
@@ -74,7 +75,10 @@ export function targetTable(targets: readonly Target[]): string[] {
       ["TARGET", ({ name }) => name],
       ["IQN", ({ iqn }) => iqn],
       ["ACCESS", access],
-      ["LUNS", ({ luns }) => luns.map(({ lun, volume }) => `${lun}=${volume}`).join(" ")],
+      [
+        "LUNS",
+        ({ luns }) => luns.map(({ lun, volume, via }) => `${lun}=${volume}${via ? `(via ${via})` : ""}`).join(" "),
+      ],
     ],
     "No targets.",
   );
@@ -99,7 +103,7 @@ async function describe(admin: AdminClient, target: Target): Promise<Report> {
     luns,
     [
       ["LUN", ({ lun }) => lun, "right"],
-      ["VOLUME", ({ volume }) => volume],
+      ["VOLUME", ({ volume, via }) => (via ? `${volume} via ${via}` : volume)],
       ["URL", ({ lun }) => address && `iscsi://${address}/${iqn}/${lun}`],
     ],
     "No LUNs.",
@@ -128,11 +132,14 @@ async function show(admin: AdminClient, name: string): Promise<Report> {
 
 async function create(admin: AdminClient, name: string, wishes: Wish[], flags: RuleFlags): Promise<Report> {
   await refuseExisting(`target ${name}`, admin.getTarget(name));
-  return describe(admin, await admin.putTarget(name, await withRules({ luns: withMappings([], wishes) }, flags)));
+  return describe(
+    admin,
+    await admin.putTarget(name, await withRules({ luns: withMappings([], wishes, flags.via) }, flags)),
+  );
 }
 
-function map(admin: AdminClient, name: string, wishes: Wish[]): Promise<Report> {
-  return change(admin, name, (spec) => ({ ...spec, luns: withMappings(spec.luns, wishes) }));
+function map(admin: AdminClient, name: string, wishes: Wish[], { via }: RuleFlags): Promise<Report> {
+  return change(admin, name, (spec) => ({ ...spec, luns: withMappings(spec.luns, wishes, via) }));
 }
 
 function unmap(admin: AdminClient, name: string, numbers: number[]): Promise<Report> {
@@ -166,6 +173,7 @@ export function addTargetCommand(program: Command): void {
     "target show db",
   ]);
   const mappings = "volumes, each at the LUN given or the lowest that is free";
+  const via = ["--via <name>", "send their commands across this bus or loop"] as const;
   adminCommand(target, "list", "list the targets", ["target list"]).action(withAdmin(list));
   adminCommand(target, "show <name>", "show a target's rules, LUNs and URLs", ["target show disk0"]).action(
     withAdmin(show),
@@ -178,10 +186,12 @@ export function addTargetCommand(program: Command): void {
   )
     .argument("<name>", "the target")
     .argument("[[lun=]volume...]", mappings, each(lunWish))
+    .option(...via)
     .action(withAdmin(create));
   adminCommand(target, "map", "add LUNs to a target", ["target map db logs", "target map db 7=scratch"])
     .argument("<name>", "the target")
     .argument("<[lun=]volume...>", mappings, each(lunWish))
+    .option(...via)
     .action(withAdmin(map));
   adminCommand(target, "unmap", "take LUNs out of a target; the volumes stay", ["target unmap db 7"])
     .argument("<name>", "the target")

@@ -58,6 +58,7 @@ export class Bridge implements Unit {
     this.#plug = undefined;
     if (old) {
       const sent = old.farSide.lanes.flatMap((lane) => lane?.sent.splice(0) ?? []);
+      for (const done of old.farSide.lanes.flatMap((lane) => [...(lane?.requests ?? [])])) done(false);
       old.farSide.lost();
       old.interconnect.disconnect(old.address);
       for (const crossing of sent.toReversed())
@@ -129,11 +130,14 @@ export class Bridge implements Unit {
     const plug = this.#plug;
     const [lane, lun] = this.#laneFor(nexus) ?? [];
     if (!plug || !lane || lun === undefined) return false;
-    lane.requests++;
-    const delivered = await new Promise<boolean>((done) =>
-      plug.interconnect.initiator.manage(plug.address, lun, what, done),
-    );
-    lane.requests--;
+    const delivered = await new Promise<boolean>((resolve) => {
+      const done = (outcome: boolean): void => {
+        lane.requests.delete(done);
+        resolve(outcome);
+      };
+      lane.requests.add(done);
+      plug.interconnect.initiator.manage(plug.address, lun, what, done);
+    });
     this.#send();
     return delivered;
   }
@@ -159,11 +163,11 @@ export class Bridge implements Unit {
     const { farSide, interconnect } = this.#plug;
     const { lanes } = farSide;
     let lun = lanes.findIndex((lane) => lane?.nexus === nexus);
-    if (lun < 0) lun = lanes.findIndex((lane) => !lane || lane.sent.length + lane.requests === 0);
+    if (lun < 0) lun = lanes.findIndex((lane) => !lane || lane.sent.length + lane.requests.size === 0);
     if (lun < 0) lun = lanes.length;
     if (lun >= interconnect.initiator.luns) return undefined;
     const lane = lanes[lun]?.nexus === nexus ? lanes[lun] : undefined;
-    lanes[lun] = lane ?? { nexus, sent: [], requests: 0 };
+    lanes[lun] = lane ?? { nexus, sent: [], requests: new Set() };
     return [lanes[lun] as Lane, lun];
   }
 

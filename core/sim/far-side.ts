@@ -13,8 +13,8 @@ export interface Lane {
   readonly nexus: Nexus;
   /** In the order in which they were sent. */
   readonly sent: Crossing[];
-  /** Task management requests under way. */
-  requests: number;
+  /** What ends each task management request that is under way. */
+  readonly requests: Set<(delivered: boolean) => void>;
 }
 
 /** TEST UNIT READY, REQUEST SENSE, INQUIRY, WRITE BUFFER and READ BUFFER: what an adapter asks of its own accord. */

@@ -15,6 +15,7 @@ import { EVENTS_PATH, eventRoutes } from "./events.js";
 import { faultRoutes } from "./fault-routes.js";
 import type { HttpListener } from "./http-listener.js";
 import { imageRoutes } from "./image-routes.js";
+import { interconnectRoutes } from "./interconnect-routes.js";
 import { modePageRoutes } from "./mode-page-routes.js";
 import { pathRoutes } from "./path-routes.js";
 import { portalRoutes } from "./portal-routes.js";
@@ -38,6 +39,7 @@ const ROUTES = [
   targetRoutes,
   portalRoutes,
   sessionRoutes,
+  interconnectRoutes,
   faultRoutes,
   traceRoutes,
   counterRoutes,

@@ -1,5 +1,6 @@
 import Type from "typebox";
 import { FaultView } from "../faults/schemas.js";
+import { BusView } from "../interconnects/schemas.js";
 import { CHANGE_KINDS } from "../topology/changes.js";
 import { Name, PortalView, TargetView, VolumeView } from "../topology/schemas.js";
 
@@ -122,6 +123,7 @@ export const TopologyView = Type.Object({
   targets: Type.Array(TargetView),
   volumes: Type.Array(VolumeView),
   sessions: Type.Array(SessionView),
+  buses: Type.Array(BusView),
   faults: Type.Array(FaultView),
 });
 

@@ -57,6 +57,7 @@ export function sessionRoutes(api: Api, { topology, sessions }: Context): void {
     targets: topology.targets.list().map((target) => target.view()),
     volumes: topology.volumes.list().map((volume) => topology.volumes.view(volume)),
     sessions: sessions.normal().map(view),
+    buses: topology.buses.views(),
     faults: topology.faults.list().map((rule) => topology.faults.view(rule)),
   }));
 }

@@ -1,5 +1,6 @@
 import type { Static } from "typebox";
 import type * as faults from "../faults/schemas.js";
+import type * as interconnects from "../interconnects/schemas.js";
 import type * as topology from "../topology/schemas.js";
 import type * as trace from "../trace/schemas.js";
 import type { Problem as ProblemSchema } from "./problem.js";
@@ -45,3 +46,7 @@ export type CaptureSpec = trace.CaptureSpec;
 export type Capture = trace.CaptureView;
 
 export type { ProfileInfo, ProfileOption } from "./profile-types.js";
+
+export type BusSpec = interconnects.BusSpec;
+export type Bus = interconnects.BusView;
+export type BusPhase = interconnects.TimelineView["spans"][number];

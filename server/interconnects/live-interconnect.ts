@@ -6,8 +6,15 @@ import { throttledErrorLog } from "../log.js";
 import type { Volume } from "../topology/volumes.js";
 import { wallClock } from "../wall-clock.js";
 
+/** The settings that change without a new model. */
 export interface CommonSpec {
   readonly paced?: boolean;
+  readonly trace?: number;
+}
+
+export interface Model extends Interconnect {
+  /** Starts a new trace that keeps so many entries, or with 0 none. */
+  trace(entries: number): void;
 }
 
 export interface LiveCounters extends InterconnectCounters {
@@ -16,16 +23,16 @@ export interface LiveCounters extends InterconnectCounters {
 }
 
 /** A bus or loop of the topology: its model, what drives the model's clock, and the volumes on it. */
-export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, Model extends Interconnect = Interconnect> {
+export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Model = Model> {
   readonly kind: "bus" | "loop";
   readonly name: string;
   readonly bridges = new Map<Volume, Bridge>();
   spec: Spec;
-  model: Model;
+  model: M;
   readonly #onError: (error: unknown) => void;
   #runner: Runner;
 
-  constructor(kind: "bus" | "loop", name: string, spec: Spec, model: Model, log: Logger) {
+  constructor(kind: "bus" | "loop", name: string, spec: Spec, model: M, log: Logger) {
     this.kind = kind;
     this.name = name;
     this.spec = spec;
@@ -34,8 +41,8 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, Model extend
     this.#runner = this.#drive();
   }
 
-  /** Without a new model, only the pace changes. */
-  revise(spec: Spec, model: Model | undefined): void {
+  revise(spec: Spec, model: M | undefined): void {
+    if (spec.trace !== this.spec.trace) this.model.trace(spec.trace ?? 0);
     this.spec = spec;
     this.#runner.paced = spec.paced ?? false;
     if (!model) return;
@@ -65,6 +72,10 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, Model extend
       this.bridges.delete(volume);
     }
     for (const bridge of this.bridges.values()) if (bridge.address === undefined) bridge.plugInto(this.model);
+  }
+
+  volumeAt(address: number): string | undefined {
+    return [...this.bridges].find(([, bridge]) => bridge.address === address)?.[0].name;
   }
 
   inject(fault: string): void {

@@ -1,14 +1,16 @@
 import type { Logger } from "pino";
 import { Disk } from "../../core/scsi/disk.js";
-import type { Interconnect } from "../../core/sim/interconnect.js";
+import type { ParallelBus } from "../../core/spi/index.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import { Turnstile } from "../../core/turnstile.js";
 import type { Store } from "../../storage/store.js";
 import { Faults } from "../faults/faults.js";
 import { Power } from "../faults/power.js";
+import { BUS } from "../interconnects/bus-kind.js";
 import { Interconnects } from "../interconnects/interconnects.js";
-import { BUS, LOOP } from "../interconnects/kinds.js";
-import type { CommonSpec, LiveInterconnect } from "../interconnects/live-interconnect.js";
+import { LOOP } from "../interconnects/kinds.js";
+import type { CommonSpec, LiveInterconnect, Model } from "../interconnects/live-interconnect.js";
+import type { BusSpec, BusView } from "../interconnects/schemas.js";
 import type { Portal } from "../iscsi/portal.js";
 import { Capture } from "../trace/capture.js";
 import { Tracer } from "../trace/tracer.js";
@@ -31,8 +33,8 @@ export class Topology {
   readonly portals: Portals;
   readonly volumes: Volumes;
   readonly snapshots: Snapshots;
-  readonly buses: Interconnects<CommonSpec, Interconnect>;
-  readonly loops: Interconnects<CommonSpec, Interconnect>;
+  readonly buses: Interconnects<BusSpec, ParallelBus, BusView>;
+  readonly loops: Interconnects<CommonSpec, Model, Record<string, unknown>>;
   readonly targets: Targets;
   readonly faults: Faults;
   readonly power: Power;
@@ -175,7 +177,7 @@ export class Topology {
 
   /** Returns whether it is new. Buses and loops share their names, since `via` may give either. */
   putInterconnect<Spec extends CommonSpec>(
-    all: Interconnects<Spec, Interconnect>,
+    all: Interconnects<Spec, Model, unknown>,
     name: string,
     spec: Spec,
   ): Promise<boolean> {
@@ -186,7 +188,7 @@ export class Topology {
     });
   }
 
-  deleteInterconnect<Spec extends CommonSpec>(all: Interconnects<Spec, Interconnect>, name: string): Promise<void> {
+  deleteInterconnect<Spec extends CommonSpec>(all: Interconnects<Spec, Model, unknown>, name: string): Promise<void> {
     return this.#change(all.kind.name, () => all.delete(name));
   }
 

@@ -1,0 +1,103 @@
+import Type, { type Static } from "typebox";
+import { BCH_CHOICES, GENERATIONS, SETTING_LIMITS } from "../../core/spi/settings.js";
+import { TIMELINE_PHASES } from "../../core/spi/timeline.js";
+
+const strict = { additionalProperties: false } as const;
+
+const flag = (description: string): Type.TBoolean => Type.Boolean({ description });
+
+function busNumber(name: keyof typeof SETTING_LIMITS, description: string): Type.TNumber {
+  const { integer, ...limits } = SETTING_LIMITS[name];
+  return (integer ? Type.Integer : Type.Number)({ ...limits, description }) as Type.TNumber;
+}
+
+const paced = flag("Take as long as the model says, in real time");
+
+export const busSettings = Type.Partial(
+  Type.Object({
+    generation: Type.Enum([...GENERATIONS], { description: "ultra320 by default" }),
+    wide: flag("16 data lines and IDs; by default from scsi-2 on"),
+    offset: busNumber("offset", "The largest REQ/ACK offset; 0 is asynchronous"),
+    informationUnits: flag("By default for ultra320; ultra160 may have them too"),
+    qas: flag("Quick arbitration; by default with information units"),
+    streaming: flag("Data stream units; by default with information units"),
+    retainTraining: flag("Train once for each agreement; true by default"),
+    fairness: flag("True by default, and always with QAS"),
+    bch: Type.Enum([...BCH_CHOICES], {
+      description: "The code on command, message and status bytes; standard from ultra160 on",
+    }),
+    disconnect: flag("Whether targets may disconnect; true by default"),
+    tags: flag("Tagged queuing; by default from scsi-2 on"),
+    queueDepth: busNumber("queueDepth", "Tasks of one initiator in one unit; 256 by default"),
+    maximumBurstSize: busNumber(
+      "maximumBurstSize",
+      "Units of 512 bytes that a target moves before it disconnects; 0 for no limit",
+    ),
+    domainValidation: flag("Test each target before its first command, and slow down until that works"),
+    initiatorId: busNumber("initiatorId", "7 by default"),
+    cableLimit: busNumber("cableLimit", "The cable damages data that goes faster than this many MB/s"),
+    errorRate: busNumber("errorRate", "The chance that the cable damages a handshake or a burst"),
+    seed: busNumber("seed", "For the cable's errors"),
+  }),
+).properties;
+
+export const BusSpec = Type.Object(
+  {
+    ...busSettings,
+    paced: Type.Optional(paced),
+    trace: Type.Optional(busNumber("trace", "How many signal changes to keep for a VCD file; 0 by default")),
+  },
+  strict,
+);
+export type BusSpec = Static<typeof BusSpec>;
+
+const Counters = Type.Object(
+  {
+    commands: Type.Integer({ description: "Those that have crossed and got a status" }),
+    bytes: Type.Integer(),
+    simulatedNanoseconds: Type.Number(),
+    busyNanoseconds: Type.Number(),
+    utilisation: Type.Number({ description: "The share of the simulated time in which some port held the medium" }),
+    arbitrations: Type.Integer(),
+    arbitrationWaitNanoseconds: Type.Number(),
+    errors: Type.Integer({ description: "Those that a port detected" }),
+    retries: Type.Integer({ description: "Transfers and commands that were sent again" }),
+    resets: Type.Integer({ description: "Bus resets, or loop initializations" }),
+  },
+  {
+    additionalProperties: Type.Number(),
+    description: "Totals since the model was made. A bus and a loop each add their own",
+  },
+);
+
+export const BusView = Type.Object({
+  name: Type.String(),
+  ...BusSpec.properties,
+  capacity: Type.Integer({ description: "How many volumes it has room for" }),
+  devices: Type.Array(
+    Type.Object({
+      id: Type.Integer(),
+      volume: Type.String(),
+      agreement: Type.String({ description: "What it has negotiated with the initiator" }),
+      megabytesPerSecond: Type.Number(),
+    }),
+  ),
+  counters: Counters,
+});
+export type BusView = Static<typeof BusView>;
+
+export const TimelineView = Type.Object({
+  spans: Type.Array(
+    Type.Object({
+      phase: Type.Enum([...TIMELINE_PHASES]),
+      initiator: Type.Optional(Type.Integer()),
+      target: Type.Optional(Type.Integer()),
+      start: Type.Number({ description: "In simulated nanoseconds" }),
+      end: Type.Number(),
+      bytes: Type.Integer(),
+      detail: Type.String(),
+    }),
+    { description: "The latest phases, oldest first. The bus is free between those that do not touch" },
+  ),
+});
+export type TimelineView = Static<typeof TimelineView>;
