@@ -30,6 +30,7 @@ import type {
   Volume,
   VolumeSpec,
 } from "../../server/api/types.js";
+import { Devices } from "./devices.js";
 import { type AdminOptions, Endpoint, route } from "./endpoint.js";
 import { streamEvents } from "./events.js";
 import { exportToFile, exportToStream, listExtents } from "./image-export.js";
@@ -61,6 +62,10 @@ export class AdminClient {
   /** The OpenAPI document. */
   getOpenApi(): Promise<Record<string, unknown>> {
     return this.#get("openapi.json");
+  }
+
+  get devices(): Devices {
+    return new Devices(this.#endpoint);
   }
 
   getTopology(): Promise<Topology> {

@@ -17,6 +17,8 @@ export type {
   PortalSpec,
   Power,
   PowerCutSpec,
+  ProfileInfo,
+  ProfileOption,
   Reservations,
   ServerEvent,
   SessionInfo,

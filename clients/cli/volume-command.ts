@@ -2,13 +2,15 @@ import type { Command } from "commander";
 import { formatSize } from "../../core/size.js";
 import type { AdminClient, Volume, VolumeSpec } from "../admin/index.js";
 import { byteCount, type SnapshotName, seconds, sizeText, snapshotName, wholeNumber } from "./arguments.js";
+import { addDeviceCommands } from "./device-commands.js";
 import { refuseExisting } from "./existence.js";
 import { addImageCommands } from "./image-commands.js";
 import { type Report, usageError } from "./output.js";
+import { addOptionFlag, addProfileCommand, type OptionFlags, typedOptions } from "./profile-command.js";
 import { adminCommand, subcommand, withAdmin } from "./subcommand.js";
 import { properties, table } from "./table.js";
 
-interface SettingFlags {
+interface SettingFlags extends OptionFlags {
   readOnly?: boolean;
   queueDepth?: number;
   operationSeconds?: number;
@@ -46,6 +48,8 @@ export function volumeTable(volumes: readonly Volume[]): string[] {
 }
 
 function describe(volume: Volume): Report {
+  const { encrypted, physicalBlockSize, queueDepth, operationSeconds, ...others } = volume.options;
+  const settings = Object.entries(others).map(([name, value]) => `${name}=${value}`);
   const lines = properties({
     Name: volume.name,
     Size: `${formatSize(volume.size)} (${volume.blocks} blocks of ${volume.blockSize} bytes)`,
@@ -57,10 +61,11 @@ function describe(volume: Volume): Report {
     "Read-only": volume.readOnly,
     Removable: volume.removable,
     "Protection type": volume.protectionType,
-    Encrypted: volume.options.encrypted,
-    "Physical block": volume.options.physicalBlockSize,
-    "Queue depth": volume.options.queueDepth,
-    "Operation seconds": volume.options.operationSeconds,
+    Encrypted: encrypted,
+    "Physical block": physicalBlockSize,
+    "Queue depth": queueDepth,
+    "Operation seconds": operationSeconds,
+    Options: settings.join(", ") || undefined,
   });
   return { json: volume, lines };
 }
@@ -72,15 +77,24 @@ async function createVolume(admin: AdminClient, name: string, spec: VolumeSpec):
   return { json: volume, lines: [`Created volume ${name} (${formatSize(volume.size)})${origin}.`] };
 }
 
-function create(admin: AdminClient, name: string, size: string, flags: CreateFlags): Promise<Report> {
+async function create(admin: AdminClient, name: string, size: string | undefined, flags: CreateFlags): Promise<Report> {
   const { blockSize, profile, protectionType, removable, readOnly } = flags;
   const { queueDepth, operationSeconds, physicalBlockSize, encrypted } = flags;
-  const options = { queueDepth, operationSeconds, physicalBlockSize, encrypted };
+  const options = {
+    queueDepth,
+    operationSeconds,
+    physicalBlockSize,
+    encrypted,
+    ...(await typedOptions(admin, profile ?? "modern", flags)),
+  };
   return createVolume(admin, name, { size, blockSize, profile, protectionType, removable, readOnly, options });
 }
 
-function clone(admin: AdminClient, from: SnapshotName, name: string, flags: SettingFlags): Promise<Report> {
-  return createVolume(admin, name, { from: `${from.volume}@${from.snapshot}`, readOnly: flags.readOnly });
+async function clone(admin: AdminClient, from: SnapshotName, name: string, flags: CreateFlags): Promise<Report> {
+  const { readOnly, profile } = flags;
+  const options =
+    flags.option && (await typedOptions(admin, profile ?? (await admin.getVolume(from.volume)).profile, flags));
+  return createVolume(admin, name, { from: `${from.volume}@${from.snapshot}`, readOnly, profile, options });
 }
 
 function growth(text: string): string {
@@ -97,9 +111,11 @@ async function grow(admin: AdminClient, name: string, size: string): Promise<Rep
 
 async function set(admin: AdminClient, name: string, flags: SettingFlags): Promise<Report> {
   const { readOnly, queueDepth, operationSeconds } = flags;
-  if ((readOnly ?? queueDepth ?? operationSeconds) === undefined) throw usageError("nothing to set; see --help");
-  await admin.getVolume(name);
-  return describe(await admin.putVolume(name, { readOnly, options: { queueDepth, operationSeconds } }));
+  if ((readOnly ?? queueDepth ?? operationSeconds ?? flags.option) === undefined)
+    throw usageError("nothing to set; see --help");
+  const { profile } = await admin.getVolume(name);
+  const options = { queueDepth, operationSeconds, ...(await typedOptions(admin, profile, flags)) };
+  return describe(await admin.putVolume(name, { readOnly, options }));
 }
 
 async function list(admin: AdminClient): Promise<Report> {
@@ -117,7 +133,7 @@ async function remove(admin: AdminClient, name: string): Promise<Report> {
 }
 
 function addSettings(command: Command): Command {
-  return command
+  return addOptionFlag(command)
     .option("--queue-depth <commands>", "commands from one initiator before TASK SET FULL", wholeNumber)
     .option("--operation-seconds <seconds>", "the least time that a format, sanitize or self-test takes", seconds)
     .option("--read-only", "refuse writes");
@@ -134,13 +150,18 @@ export function addVolumeCommand(program: Command): void {
     adminCommand(volume, "create", "create a thin volume", [
       "volume create db 10GiB",
       "volume create dif 1GiB --block-size 4096 --protection-type 1",
+      "volume create backup 2GiB --profile scsi1-tape --option lenient",
     ]),
   )
     .argument("<name>", "up to 63 letters, digits, dots, dashes and underscores")
-    .argument("<size>", "bytes, or with a unit: GB is decimal, GiB and G are binary", sizeText)
-    .option("--block-size <bytes>", "512, 520, 528, 1024, 2048 or 4096 (default: 512)", byteCount)
+    .argument("[size]", "bytes, or with a unit: GB is decimal, GiB and G are binary; only isc-mo needs none", sizeText)
+    .option(
+      "--block-size <bytes>",
+      "one of the profile's: for modern 512 (default), 520, 528, 1024, 2048 or 4096",
+      byteCount,
+    )
     .option("--physical-block-size <bytes>", "what READ CAPACITY reports (default: 4096)", byteCount)
-    .option("--profile <name>", "the device's character (default: modern)")
+    .option("--profile <name>", "the device's character, from `spindle profile list` (default: modern)")
     .option("--protection-type <type>", "format with protection information of type 1, 2 or 3", wholeNumber)
     .option("--removable", "let initiators eject the medium")
     .option("--encrypted", "store the blocks under a key that SANITIZE can destroy")
@@ -155,10 +176,13 @@ export function addVolumeCommand(program: Command): void {
   adminCommand(volume, "delete <name>", "delete a volume and its snapshots", ["volume delete db"]).action(
     withAdmin(remove),
   );
-  adminCommand(volume, "clone", "make a new volume from a snapshot", ["volume clone db@clean db2"])
+  addOptionFlag(adminCommand(volume, "clone", "make a new volume from a snapshot", ["volume clone db@clean db2"]))
     .argument("<volume@snapshot>", "the source", snapshotName)
     .argument("<name>", "the new volume")
     .option("--read-only", "refuse writes")
+    .option("--profile <name>", "for an optical disk, another optical profile")
     .action(withAdmin(clone));
   addImageCommands(volume);
+  addDeviceCommands(volume);
+  addProfileCommand(program);
 }

@@ -7,6 +7,14 @@ import { isWritten, writtenMarks } from "./written-marks.js";
 const WINDOW_BLOCKS = 64;
 export const BLANK_BYTE = 0xff;
 
+/** A command ends with its sense, and an admin gets its message. */
+export class UnreadableBlock extends DeliveryFailure {
+  constructor(lba: number) {
+    super(Sense.unrecoveredReadError);
+    this.message = `block ${lba} cannot be read`;
+  }
+}
+
 /** A disk's blocks as a run of bytes, for one task that has them to itself. Blank blocks read as FFh. */
 export class ByteStore {
   readonly #disk: Disk;
@@ -23,7 +31,7 @@ export class ByteStore {
     return this.#disk.blocks * this.#disk.blockSize;
   }
 
-  /** Throws a DeliveryFailure if a block is unreadable. The result must not be changed. */
+  /** The result must not be changed. */
   async read(offset: number, length: number): Promise<Buffer> {
     let window = this.#window;
     if (!window || offset < window.start || offset + length > window.start + window.data.length) {
@@ -33,7 +41,7 @@ export class ByteStore {
         range = this.#covering(offset, length, 1);
         stored = await this.#disk.read(this.#task, range);
       }
-      if (stored.unreadable !== undefined) throw new DeliveryFailure(Sense.unrecoveredReadError);
+      if (stored.unreadable !== undefined) throw new UnreadableBlock(stored.unreadable);
       window = { start: range.lba * this.#disk.blockSize, data: this.#withBlanks(stored) };
       this.#window = window;
     }
@@ -49,7 +57,11 @@ export class ByteStore {
     await this.#disk.change(this.#task, range, async (medium) => {
       const data = Buffer.alloc(range.blocks * blockSize);
       for (const index of new Set([0, range.blocks - 1])) {
-        this.#withBlanks(await medium.read({ lba: range.lba + index, blocks: 1 })).copy(data, index * blockSize);
+        const edge = await medium.read({ lba: range.lba + index, blocks: 1 });
+        // Writing the block would make the lost bytes before ours pass for blank ones.
+        if (index === 0 && edge.unreadable !== undefined && offset % blockSize !== 0)
+          throw new UnreadableBlock(range.lba);
+        this.#withBlanks(edge).copy(data, index * blockSize);
       }
       bytes.copy(data, offset % blockSize);
       await medium.write(range.lba, data, writtenMarks(range.blocks));

@@ -34,6 +34,7 @@ export function ModePages({ volume }: { volume: string }): VNode {
     <Loaded resource={resource}>
       {({ pages }) => (
         <div class="mode-pages">
+          {pages.length === 0 && <p>This kind of device has no mode pages.</p>}
           {pages.map((page) => (
             <PageEditor key={page.name} volume={volume} page={page} />
           ))}
