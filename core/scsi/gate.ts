@@ -16,7 +16,6 @@ export function refuseArrival(unit: LogicalUnit, task: Task, row: Command | unde
   const isAca = task.attribute === "aca";
   if (tasks.faulted === undefined) {
     if (isAca) return check(Sense.invalidMessage);
-    if (task.mayDisconnect === false && profile.queuing === "serial" && tasks.size > 0) return { status: Status.busy };
     return tasks.depth(task.nexus) >= unit.settings.queueDepth ? { status: Status.taskSetFull } : undefined;
   }
   if (tasks.faulted === task.nexus) {

@@ -11,9 +11,8 @@ import { Sense } from "./sense.js";
 
 /** What linked commands hand on to one another (ECMA-111 §6.1.4). */
 export interface Chain {
-  /** The Link and Flag bits of the command that is running. */
+  /** The Link bit of the command that is running. */
   continues: boolean;
-  flag: boolean;
   /** The block that relative addresses count from. */
   lastBlock: number | undefined;
   /** Set by SET LIMITS: where the rest of the chain may go, and what it may do there. */
@@ -45,8 +44,7 @@ const linking: Rule = {
   admit(admission, unit, task) {
     const { row, cdb } = admission;
     const waiting = unit.volatile(waitingChains);
-    const bits = { continues: cdb.link === true, flag: cdb.link === true && cdb.flag === true };
-    task.chain = { lastBlock: undefined, limits: undefined, ...waiting.get(task.nexus), ...bits };
+    task.chain = { lastBlock: undefined, limits: undefined, ...waiting.get(task.nexus), continues: cdb.link === true };
     waiting.delete(task.nexus);
     if (cdb.relative) {
       const lba = displaced(task, Number(cdb.lba));
@@ -97,7 +95,7 @@ function setLimits(opcode: number, length: number, blocks: Field<number>): Comma
 export const setLimits10 = setLimits(0x33, 10, uint(7, 2));
 export const setLimits12 = setLimits(0xb3, 12, uint(6, 4));
 
-/** A row with the Link and Flag bits and, if asked for, the RelAdr bit. */
+/** A row with the Link bit and, if asked for, the RelAdr bit. Acting on the Flag bit is the transport's business. */
 export function linkable(row: Command, relativeAddress = false): Command {
   const control = controlOffset(row.opcode, row.length);
   return revise(row, {

@@ -4,7 +4,7 @@ import { EMPTY } from "../wire/layout.js";
 import { ActiveTask, bareStatus } from "./active-task.js";
 import { type Command, type CommandTable, columnFor, withFieldPointer } from "./command.js";
 import { reportLuns } from "./commands/report-luns.js";
-import { Counters } from "./counters.js";
+import { Counters, type Tally } from "./counters.js";
 import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
 import { Drive } from "./drive.js";
@@ -369,7 +369,7 @@ export class LogicalUnit implements Unit {
     if (active.ended) return undefined;
     let outcome = result;
     for (const rule of this.profile.rules) outcome = rule.conclude?.(outcome, this, active) ?? outcome;
-    active.end(this.#completion(outcome, active));
+    active.end(this.#completion(outcome, active.tally));
     return outcome.status;
   }
 
@@ -377,8 +377,7 @@ export class LogicalUnit implements Unit {
     return this.profile.modePages.some((page) => page.name === name);
   }
 
-  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, active: ActiveTask): Completion {
-    const { tally, chain } = active;
+  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, tally?: Tally): Completion {
     const access = tally === this.counters.read ? "read" : tally === this.counters.write ? "write" : undefined;
     return {
       status,

@@ -13,8 +13,6 @@ export interface Completion {
   readonly dataLength: number;
   /** How much data-out it wanted, from a unit that took more from the task than that. */
   readonly dataOutLength?: number | undefined;
-  /** With an INTERMEDIATE status: the CDB had the Flag bit, which a parallel bus answers with a message of its own. */
-  readonly flag?: boolean | undefined;
   /** Whether the command read or wrote blocks, for the counters of those who care. */
   readonly access?: "read" | "write" | undefined;
 }
@@ -39,8 +37,6 @@ export interface Task {
   readonly dataInSize: number;
   /** The size of the initiator's data-out buffer, where the transport says. */
   readonly dataOutSize: number | undefined;
-  /** False on a parallel bus whose initiator has not allowed the target to disconnect. */
-  readonly mayDisconnect?: boolean | undefined;
   readonly link?: TaskLink | undefined;
   /** Called when the task's turn has come. Returns a promise if the transport has no room for its data yet. */
   admit(): Promise<void> | undefined;
