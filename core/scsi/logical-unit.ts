@@ -379,14 +379,7 @@ export class LogicalUnit implements Unit {
 
   #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, tally?: Tally): Completion {
     const access = tally === this.counters.read ? "read" : tally === this.counters.write ? "write" : undefined;
-    return {
-      status,
-      sense: sense ? this.profile.encodeSense(sense, this) : EMPTY,
-      data,
-      dataLength,
-      access,
-      flag: chain?.flag,
-    };
+    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength, access };
   }
 
   /** SAM-5 §5.8 and §5.9.2 */
