@@ -10,6 +10,8 @@ import type {
   Extents,
   Fault,
   FaultSpec,
+  Loop,
+  LoopSpec,
   ModePage,
   ModePageSpec,
   Paths,
@@ -226,6 +228,28 @@ export class AdminClient {
   /** A VCD file of its signals, if its `trace` is set. */
   downloadBusTrace(name: string): Promise<Buffer> {
     return this.#endpoint.bytes("GET", route("buses", name, "vcd"));
+  }
+
+  listLoops(): Promise<Loop[]> {
+    return this.#endpoint.list(route("loops"));
+  }
+
+  getLoop(name: string): Promise<Loop> {
+    return this.#get("loops", name);
+  }
+
+  /** Replaces all its settings. */
+  putLoop(name: string, spec: LoopSpec = {}): Promise<Loop> {
+    return this.#endpoint.json("PUT", route("loops", name), { json: spec });
+  }
+
+  deleteLoop(name: string): Promise<void> {
+    return this.#delete(route("loops", name));
+  }
+
+  /** An FC-2 pcap file of its frames, if its `trace` is set. */
+  downloadLoopTrace(name: string): Promise<Buffer> {
+    return this.#endpoint.bytes("GET", route("loops", name, "pcap"));
   }
 
   listSessions(): Promise<SessionInfo[]> {

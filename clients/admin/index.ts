@@ -9,6 +9,8 @@ export type {
   Counters,
   Fault,
   FaultSpec,
+  Loop,
+  LoopSpec,
   ModePage,
   ModePageSpec,
   Paths,

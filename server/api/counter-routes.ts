@@ -15,7 +15,7 @@ export function counterRoutes(api: Api, { topology, sessions, sampler }: Context
   );
 
   api.get("/metrics", async (_request, reply) => {
-    const registry = prometheusRegistry(topology.volumes, sessions);
+    const registry = prometheusRegistry(topology, sessions);
     return reply.type(registry.contentType).send(await registry.metrics());
   });
 }

@@ -2,7 +2,7 @@ import type { TObject } from "typebox";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Interconnects } from "../interconnects/interconnects.js";
 import type { CommonSpec, Model } from "../interconnects/live-interconnect.js";
-import { BusSpec, BusView, TimelineView } from "../interconnects/schemas.js";
+import { BusSpec, BusView, LoopSpec, LoopView, TimelineView } from "../interconnects/schemas.js";
 import type { Api, Context } from "./context.js";
 import { sendDownload } from "./download.js";
 import { ListOf, ListQuery, pageOf } from "./listing.js";
@@ -50,8 +50,14 @@ function traced<Trace>(kind: string, name: string, trace: Trace | undefined): Tr
 }
 
 export function interconnectRoutes(api: Api, context: Context): void {
-  const { buses } = context.topology;
+  const { buses, loops } = context.topology;
   collection(api, context, "/api/v1/buses", buses, { spec: BusSpec, view: BusView });
+  collection(api, context, "/api/v1/loops", loops, { spec: LoopSpec, view: LoopView });
+
+  api.get("/api/v1/loops/:name/pcap", { schema: { params: Named } }, ({ params: { name } }, reply) => {
+    const { spec, model } = loops.get(name);
+    return sendDownload(reply, `${name}.pcap`, traced("loop", name, spec.trace ? model.pcap() : undefined));
+  });
 
   api.get(
     "/api/v1/buses/:name/timeline",

@@ -1,6 +1,6 @@
 import Type from "typebox";
 import { FaultView } from "../faults/schemas.js";
-import { BusView } from "../interconnects/schemas.js";
+import { BusView, LoopView } from "../interconnects/schemas.js";
 import { CHANGE_KINDS } from "../topology/changes.js";
 import { Name, PortalView, TargetView, VolumeView } from "../topology/schemas.js";
 
@@ -124,6 +124,7 @@ export const TopologyView = Type.Object({
   volumes: Type.Array(VolumeView),
   sessions: Type.Array(SessionView),
   buses: Type.Array(BusView),
+  loops: Type.Array(LoopView),
   faults: Type.Array(FaultView),
 });
 

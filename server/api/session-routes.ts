@@ -58,6 +58,7 @@ export function sessionRoutes(api: Api, { topology, sessions }: Context): void {
     volumes: topology.volumes.list().map((volume) => topology.volumes.view(volume)),
     sessions: sessions.normal().map(view),
     buses: topology.buses.views(),
+    loops: topology.loops.views(),
     faults: topology.faults.list().map((rule) => topology.faults.view(rule)),
   }));
 }

@@ -50,3 +50,5 @@ export type { ProfileInfo, ProfileOption } from "./profile-types.js";
 export type BusSpec = interconnects.BusSpec;
 export type Bus = interconnects.BusView;
 export type BusPhase = interconnects.TimelineView["spans"][number];
+export type LoopSpec = interconnects.LoopSpec;
+export type Loop = interconnects.LoopView;

@@ -29,10 +29,14 @@ export async function applyConfiguration(file: ConfigurationFile, topology: Topo
     targets: topology.targets.list(),
     allowAnonymous: topology.allowAnonymous,
   });
-  const { portals = {}, targets = {}, faults = {} } = file.content;
+  const { portals = {}, buses = {}, loops = {}, targets = {}, faults = {} } = file.content;
   const at = (path: string[], work: Promise<unknown>): Promise<unknown> =>
     work.catch((error) => Promise.reject(file.explain(path, error)));
   for (const step of steps) await at(["volumes", step.name], applyVolume(step, topology));
+  for (const [name, spec] of Object.entries(buses))
+    await at(["buses", name], topology.putInterconnect(topology.buses, name, spec));
+  for (const [name, spec] of Object.entries(loops))
+    await at(["loops", name], topology.putInterconnect(topology.loops, name, spec));
   // Targets first, since a portal that others can reach is refused while a target lacks its secret.
   for (const [name, spec] of Object.entries(targets)) await at(["targets", name], topology.putTarget(name, spec));
   for (const [name, spec] of Object.entries(portals)) await at(["portals", name], topology.putPortal(name, spec));

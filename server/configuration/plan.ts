@@ -19,6 +19,7 @@ import {
 } from "../topology/volume-record.js";
 import { SEEDING } from "../topology/volumes.js";
 import type { ConfigurationFile } from "./file.js";
+import { planInterconnects } from "./interconnects.js";
 import { checkReach, type Surroundings } from "./reach.js";
 import type { DeclaredVolume } from "./schema.js";
 
@@ -136,11 +137,13 @@ export async function planConfiguration(
       owners.set(iqn, name);
     });
   }
+  const interconnects = planInterconnects(file, topology);
   const names: Names = {
     volume: (name) => steps.find((step) => step.name === name)?.record ?? topology?.volumes.find(name)?.record,
     has: (kind, name) =>
-      kind === "portal" &&
-      (Object.hasOwn(portals, name) || surroundings.portals.some((portal) => portal.name === name)),
+      kind === "portal"
+        ? Object.hasOwn(portals, name) || surroundings.portals.some((portal) => portal.name === name)
+        : interconnects.get(name)?.kind === kind,
   };
   for (const [name, spec] of Object.entries(faults)) file.at(["faults", name], () => planFault(spec, names));
   checkReach(file, surroundings);

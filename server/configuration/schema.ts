@@ -1,7 +1,7 @@
 import Type, { type Static, type TSchema } from "typebox";
 import { ModePageSpec, PathsSpec } from "../api/schemas.js";
 import { FaultSpec } from "../faults/schemas.js";
-import { BusSpec } from "../interconnects/schemas.js";
+import { BusSpec, LoopSpec } from "../interconnects/schemas.js";
 import { Name, PortalSpec, TargetSpec, VolumeSpec } from "../topology/schemas.js";
 
 const strict = { additionalProperties: false } as const;
@@ -28,6 +28,7 @@ export const Configuration = Type.Object(
     portals: byName(PortalSpec),
     volumes: byName(DeclaredVolume),
     buses: byName(BusSpec),
+    loops: byName(LoopSpec),
     targets: byName(TargetSpec),
     faults: byName(FaultSpec),
   },

@@ -1,6 +1,8 @@
 import Type, { type Static } from "typebox";
+import { LOOP_DEFAULTS, LOOP_LIMITS, MAX_TRACE_FRAMES } from "../../core/fc/settings.js";
 import { BCH_CHOICES, GENERATIONS, SETTING_LIMITS } from "../../core/spi/settings.js";
 import { TIMELINE_PHASES } from "../../core/spi/timeline.js";
+import { propertiesOf } from "./limit-schemas.js";
 
 const strict = { additionalProperties: false } as const;
 
@@ -51,6 +53,24 @@ export const BusSpec = Type.Object(
 );
 export type BusSpec = Static<typeof BusSpec>;
 
+const { traceFrames: _traceFrames, ...loopSettings } = propertiesOf(LOOP_LIMITS, LOOP_DEFAULTS);
+
+export const LoopSpec = Type.Object(
+  {
+    ...loopSettings,
+    paced: Type.Optional(paced),
+    trace: Type.Optional(
+      Type.Integer({
+        minimum: 0,
+        maximum: MAX_TRACE_FRAMES,
+        description: "How many frames to keep for a pcap file; 0 by default",
+      }),
+    ),
+  },
+  strict,
+);
+export type LoopSpec = Static<typeof LoopSpec>;
+
 const Counters = Type.Object(
   {
     commands: Type.Integer({ description: "Those that have crossed and got a status" }),
@@ -85,6 +105,27 @@ export const BusView = Type.Object({
   counters: Counters,
 });
 export type BusView = Static<typeof BusView>;
+
+export const LoopView = Type.Object({
+  name: Type.String(),
+  ...LoopSpec.properties,
+  capacity: Type.Integer({ description: "How many volumes it has room for" }),
+  devices: Type.Array(
+    Type.Object({
+      alpa: Type.Optional(Type.Integer()),
+      wwn: Type.String(),
+      role: Type.Enum(["initiator", "target"]),
+      volume: Type.Optional(Type.String()),
+      state: Type.String({ description: "Of its loop port state machine" }),
+      loggedIn: Type.Boolean(),
+      framesSent: Type.Integer(),
+      framesReceived: Type.Integer(),
+    }),
+    { description: "Its ports in ring order, from the initiator" },
+  ),
+  counters: Counters,
+});
+export type LoopView = Static<typeof LoopView>;
 
 export const TimelineView = Type.Object({
   spans: Type.Array(

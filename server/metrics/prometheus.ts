@@ -1,7 +1,8 @@
 import { Counter, Gauge, Registry } from "prom-client";
 import type { Counters } from "../api/types.js";
+import type { LiveInterconnect } from "../interconnects/live-interconnect.js";
 import type { SessionRegistry } from "../iscsi/session-registry.js";
-import type { Volumes } from "../topology/volumes.js";
+import type { Topology } from "../topology/topology.js";
 import type { Meter } from "./meter.js";
 import { sessionCounters, volumeCounters } from "./sampler.js";
 
@@ -49,8 +50,34 @@ function describe(
   }
 }
 
+const INTERCONNECT_SERIES = [
+  ["commands_total", "Commands that have crossed", "commands", 1],
+  ["bytes_total", "Data that has crossed", "bytes", 1],
+  ["simulated_seconds_total", "Time on the model's clock", "simulatedNanoseconds", 1e9],
+  ["busy_seconds_total", "Simulated time for which some port held the medium", "busyNanoseconds", 1e9],
+  ["arbitrations_total", "Arbitrations that were won", "arbitrations", 1],
+  ["arbitration_wait_seconds_total", "Simulated time spent waiting to win", "arbitrationWaitNanoseconds", 1e9],
+  ["errors_total", "Errors that a port detected", "errors", 1],
+  ["retries_total", "Transfers and commands that were sent again", "retries", 1],
+  ["resets_total", "Bus resets and loop initializations", "resets", 1],
+] as const;
+
+function describeInterconnects(registry: Registry, all: readonly LiveInterconnect[]): void {
+  const subjects = all.map((live) => ({ labels: { kind: live.kind, name: live.name }, counters: live.counters() }));
+  for (const [name, help, field, divisor] of INTERCONNECT_SERIES) {
+    const counter = new Counter({
+      name: `spindle_interconnect_${name}`,
+      help,
+      labelNames: ["kind", "name"],
+      registers: [registry],
+    });
+    for (const { labels, counters } of subjects) counter.inc(labels, counters[field] / divisor);
+  }
+}
+
 /** Built afresh for each scrape, so that what has been deleted leaves no series behind. */
-export function prometheusRegistry(volumes: Volumes, sessions: SessionRegistry): Registry {
+export function prometheusRegistry(topology: Topology, sessions: SessionRegistry): Registry {
+  const { volumes } = topology;
   const registry = new Registry();
   const registers = [registry];
   const all = volumes.list();
@@ -77,6 +104,14 @@ export function prometheusRegistry(volumes: Volumes, sessions: SessionRegistry):
     meter: session.meter,
   }));
   describe(registry, "session", ["session", "initiator", "target"], subjects);
+  describeInterconnects(registry, topology.interconnects());
+  const hits = new Counter({
+    name: "spindle_fault_hits_total",
+    help: "How often a rule has fired",
+    labelNames: ["fault", "action"],
+    registers,
+  });
+  for (const rule of topology.faults.list()) hits.inc({ fault: rule.id, action: rule.spec.action }, rule.hits);
   new Gauge({ name: "spindle_sessions", help: "Sessions that are logged in", registers }).set(subjects.length);
   new Gauge({ name: "process_resident_memory_bytes", help: "Resident memory, mapped files included", registers }).set(
     process.memoryUsage.rss(),

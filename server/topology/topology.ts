@@ -1,4 +1,5 @@
 import type { Logger } from "pino";
+import type { Loop } from "../../core/fc/index.js";
 import { Disk } from "../../core/scsi/disk.js";
 import type { ParallelBus } from "../../core/spi/index.js";
 import { SpindleError } from "../../core/spindle-error.js";
@@ -8,9 +9,9 @@ import { Faults } from "../faults/faults.js";
 import { Power } from "../faults/power.js";
 import { BUS } from "../interconnects/bus-kind.js";
 import { Interconnects } from "../interconnects/interconnects.js";
-import { LOOP } from "../interconnects/kinds.js";
 import type { CommonSpec, LiveInterconnect, Model } from "../interconnects/live-interconnect.js";
-import type { BusSpec, BusView } from "../interconnects/schemas.js";
+import { LOOP } from "../interconnects/loop-kind.js";
+import type { BusSpec, BusView, LoopSpec, LoopView } from "../interconnects/schemas.js";
 import type { Portal } from "../iscsi/portal.js";
 import { Capture } from "../trace/capture.js";
 import { Tracer } from "../trace/tracer.js";
@@ -34,7 +35,7 @@ export class Topology {
   readonly volumes: Volumes;
   readonly snapshots: Snapshots;
   readonly buses: Interconnects<BusSpec, ParallelBus, BusView>;
-  readonly loops: Interconnects<CommonSpec, Model, Record<string, unknown>>;
+  readonly loops: Interconnects<LoopSpec, Loop, LoopView>;
   readonly targets: Targets;
   readonly faults: Faults;
   readonly power: Power;

@@ -1,6 +1,8 @@
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { digest, pattern } from "../support/bytes.js";
+import { commandLine } from "../support/cli.js";
 import { blockSession, filled, READ, WRITE } from "../support/faults.js";
 import { attach, pending, rig, scratch, verdict } from "../support/rig.js";
 import { node, reserveOut } from "../support/scsi.js";
@@ -23,6 +25,8 @@ const WIRES = [
   ["buses", {}],
   ["buses", { generation: "ultra160", domainValidation: true }],
   ["buses", { generation: "scsi-1" }],
+  ["loops", {}],
+  ["loops", { serviceClass: 2, duplex: "full", schedule: "command-first" }],
 ];
 
 describe.each(WIRES)("via one of the %s, with %j", (collection, spec) => {
@@ -186,4 +190,51 @@ describe("a bus in the topology", () => {
     await put("targets/t", { luns });
     expect(await refusal("buses/b", { wide: false })).toBe("bus b has 8 volumes, and would have room for 7");
   });
+});
+
+describe("a configuration file", () => {
+  const start = (text) => {
+    const config = join(scratch(), "lab.yaml");
+    writeFileSync(
+      config,
+      `volumes:\n  db: {size: 1MiB}\ntargets:\n  db: {luns: [{lun: 0, volume: db, via: ring}]}\n${text}`,
+    );
+    return rig({ config });
+  };
+
+  it("declares buses, loops and their faults", async () => {
+    const { api, url } = await start(
+      "buses:\n  old:\nloops:\n  ring: {speed: 0.5, paced: yes}\nfaults:\n  f: {loop: ring, action: lost-frame, count: 1}\n",
+    );
+    expect(await (await blockSession(url)).store(0, 1)).toBe("GOOD");
+    expect((await api("GET", "topology")).body).toMatchObject({
+      buses: [{ name: "old" }],
+      loops: [{ speed: 0.5, paced: true, devices: [{ role: "initiator" }, { volume: "db", loggedIn: true }] }],
+      faults: [{ hits: 1 }],
+    });
+    expect((await api("GET", "/metrics")).body).toMatch(
+      /spindle_interconnect_bytes_total\{kind="loop",name="ring"\} [1-9]/,
+    );
+  });
+
+  it.each([
+    ["", /:4: targets.db.luns\[0\].via names "ring", which is no bus or loop/],
+    ["buses:\n  ring:\nloops:\n  ring:\n", /:8: loops.ring is the name of a bus already/],
+    ["loops:\n  ring: {loginCredit: 9}\n", /:6: loops.ring is refused: loginCredit 9 promises more/],
+  ])("is refused with %j", (text, message) => expect(start(text)).rejects.toThrow(message));
+});
+
+it("is managed from the command line, which keeps via when it edits a target", async () => {
+  const { spindle, json, failure, urlOf, put } = await commandLine();
+  await spindle("loop create ring speed=1 service-class=2");
+  expect(await failure("bus create ring")).toBe('the name ring is in use by loop "ring"');
+  await put("volumes/logs", { size: "1MiB" });
+  await spindle("target create t disk0 --via ring");
+  expect((await json("target map t logs")).luns).toEqual([
+    { lun: 0, volume: "disk0", via: "ring" },
+    { lun: 1, volume: "logs" },
+  ]);
+  expect(await spindle("loop set ring speed= trace=100")).toMatch(/Settings +serviceClass=2 trace=100\n/);
+  await attach(urlOf("t"));
+  expect(await spindle(`loop save ring ${join(scratch(), "ring.pcap")}`)).toMatch(/^Wrote [\d.]+ KiB/);
 });
