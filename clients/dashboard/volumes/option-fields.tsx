@@ -60,7 +60,7 @@ export function OptionFields({ options, current, value: draft, onChange }: Optio
   return (
     <details>
       <summary>Options</summary>
-      {fields}
+      <div style={{ display: "grid", gap: "0.75rem", marginTop: "0.75rem" }}>{fields}</div>
     </details>
   );
 }
