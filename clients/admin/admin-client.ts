@@ -16,6 +16,7 @@ import type {
   ModePageSpec,
   Paths,
   PathsSpec,
+  PlotMetric,
   Portal,
   PortalSpec,
   Power,
@@ -23,6 +24,8 @@ import type {
   Reservations,
   ServerEvent,
   SessionInfo,
+  SimulationInfo,
+  SimulationSpec,
   Snapshot,
   Target,
   TargetSpec,
@@ -250,6 +253,33 @@ export class AdminClient {
   /** An FC-2 pcap file of its frames, if its `trace` is set. */
   downloadLoopTrace(name: string): Promise<Buffer> {
     return this.#endpoint.bytes("GET", route("loops", name, "pcap"));
+  }
+
+  listSimulations(): Promise<SimulationInfo[]> {
+    return this.#endpoint.list(route("simulations"));
+  }
+
+  getSimulation(id: number): Promise<SimulationInfo> {
+    return this.#get("simulations", id);
+  }
+
+  /** Resolves at once. `getSimulation` shows the progress, and the rows as they come. */
+  startSimulation(spec: SimulationSpec): Promise<SimulationInfo> {
+    return this.#endpoint.json("POST", route("simulations"), { json: spec });
+  }
+
+  getSimulationCsv(id: number): Promise<string> {
+    return this.#endpoint.text("GET", route("simulations", id, "csv"));
+  }
+
+  /** As SVG. */
+  getSimulationPlot(id: number, { metric }: { metric?: PlotMetric } = {}): Promise<string> {
+    return this.#endpoint.text("GET", route("simulations", id, "plot"), { query: { metric } });
+  }
+
+  /** Stops it, if it is running. */
+  deleteSimulation(id: number): Promise<void> {
+    return this.#delete(route("simulations", id));
   }
 
   listSessions(): Promise<SessionInfo[]> {

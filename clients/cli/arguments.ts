@@ -52,16 +52,20 @@ export function assignment(text: string, form: string): [name: string, value: st
   throw new InvalidArgumentError(`It must be of the form ${form}.`);
 }
 
-/** `NAME=VALUE`, typed as it looks. The name may be in kebab case. With no value, it is undefined. */
+/** A flag, a number or text, as it looks. */
+export function typedValue(text: string): string | number | boolean {
+  if (/^(true|false)$/.test(text)) return text === "true";
+  return /^-?(\d+\.?\d*(e-?\d+)?|\.\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : text;
+}
+
+/** `NAME=VALUE`. The name may be in kebab case. With no value, it is undefined. */
 export function setting(text: string): [name: string, value: string | number | boolean | undefined] {
   const [, name, value] = /^([^=]+)=(.*)$/.exec(text) ?? [];
   if (name === undefined || value === undefined) throw new InvalidArgumentError("It must be of the form NAME=VALUE.");
-  const typed = /^(true|false)$/.test(value)
-    ? value === "true"
-    : /^-?(\d+\.?\d*|0x[\da-f]+)$/i.test(value)
-      ? Number(value)
-      : value;
-  return [name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase()), value === "" ? undefined : typed];
+  return [
+    name.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase()),
+    value === "" ? undefined : typedValue(value),
+  ];
 }
 
 /** For an option that may be repeated, or an argument that takes the rest. */

@@ -17,6 +17,7 @@ import { addReservationCommand } from "./reservation-command.js";
 import { addScsiCommand } from "./scsi-command.js";
 import { addServeCommand } from "./serve-command.js";
 import { addSessionCommand } from "./session-command.js";
+import { addSimulateCommand } from "./simulate-command.js";
 import { addSnapshotCommand } from "./snapshot-command.js";
 import { addTargetCommand } from "./target-command.js";
 import { addTopCommand } from "./top-command.js";
@@ -59,6 +60,7 @@ addTopologyCommand(program);
 addCountersCommand(program);
 addTopCommand(program);
 addScsiCommand(program);
+addSimulateCommand(program);
 
 // A failed write is reported to its writer. Unheard, the event would also end the process with a stack trace.
 process.stdout.on("error", () => undefined);

@@ -42,3 +42,14 @@ export async function withProgressBar<Result>(
     stderr.write(CLEAR_LINE);
   }
 }
+
+/** The same for work that keeps the thread, and knows only its share. A terminal is written to at once. */
+export function withPercentage<Result>(work: (onProgress?: (fraction: number) => void) => Result): Result {
+  const { stderr } = process;
+  if (!stderr.isTTY || process.env.TERM === "dumb") return work();
+  try {
+    return work((fraction) => void stderr.write(`${CLEAR_LINE}${Math.floor(100 * fraction)}%`));
+  } finally {
+    stderr.write(CLEAR_LINE);
+  }
+}

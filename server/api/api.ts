@@ -1,5 +1,3 @@
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
 import staticFiles from "@fastify/static";
 import swagger from "@fastify/swagger";
 import type { TypeBoxTypeProvider } from "@fastify/type-provider-typebox";
@@ -7,6 +5,7 @@ import websocket from "@fastify/websocket";
 import fastify, { type FastifyBaseLogger, type FastifyReply, LogController } from "fastify";
 import type { TSchema } from "typebox";
 import Value from "typebox/value";
+import { builtFile, VERSION } from "../package-files.js";
 import { firstMistake } from "../validation.js";
 import { refuseAccess } from "./access.js";
 import type { Api, Context } from "./context.js";
@@ -22,6 +21,7 @@ import { portalRoutes } from "./portal-routes.js";
 import { PROBLEM_TYPE, Problem, problem, problemFor, sendProblem } from "./problem.js";
 import { reservationRoutes } from "./reservation-routes.js";
 import { sessionRoutes } from "./session-routes.js";
+import { simulationRoutes } from "./simulation-routes.js";
 import { snapshotRoutes } from "./snapshot-routes.js";
 import { targetRoutes } from "./target-routes.js";
 import { traceRoutes } from "./trace-routes.js";
@@ -42,6 +42,7 @@ const ROUTES = [
   interconnectRoutes,
   faultRoutes,
   traceRoutes,
+  simulationRoutes,
   counterRoutes,
   eventRoutes,
 ];
@@ -49,9 +50,6 @@ const HEADERS = {
   "content-security-policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
   "x-content-type-options": "nosniff",
 };
-
-const require = createRequire(import.meta.url);
-const MANIFEST = require.resolve("spindle-scsi/package.json");
 
 function handleInput(api: Api): void {
   api.removeAllContentTypeParsers();
@@ -99,7 +97,7 @@ export async function startApi(
   await api.register(swagger, {
     openapi: {
       openapi: "3.1.0",
-      info: { title: "Spindle", version: (require(MANIFEST) as { version: string }).version },
+      info: { title: "Spindle", version: VERSION },
       components: { securitySchemes: { token: { type: "http", scheme: "bearer" } } },
       security: [{}, { token: [] }],
     },
@@ -127,7 +125,7 @@ export async function startApi(
   api.get("/healthz", () => ({ status: "ok" }));
   api.get("/api/v1/openapi.json", () => api.swagger());
   for (const routes of ROUTES) routes(api, context);
-  await api.register(staticFiles, { root: join(dirname(MANIFEST), "dist", "dashboard") });
+  await api.register(staticFiles, { root: builtFile("dashboard") });
 
   await api.ready();
   listener.serve(api.routing, EVENTS_PATH);

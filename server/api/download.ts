@@ -1,7 +1,11 @@
 import { extname } from "node:path";
 import type { FastifyReply } from "fastify";
 
-const TYPES: Readonly<Record<string, string>> = { ".pcap": "application/vnd.tcpdump.pcap" };
+const TYPES: Readonly<Record<string, string>> = {
+  ".pcap": "application/vnd.tcpdump.pcap",
+  ".csv": "text/csv",
+  ".svg": "image/svg+xml; charset=utf-8",
+};
 
 /** `name` is ours or has passed the `Name` schema, and so is safe in a header. */
 export function sendDownload(reply: FastifyReply, name: string, content: Buffer | string): FastifyReply {

@@ -49,6 +49,8 @@ export function problem(code: Code, detail: string): Problem {
 export function problemFor(error: unknown): Problem {
   if (error instanceof SpindleError && Object.hasOwn(STATUSES, error.code))
     return problem(error.code as Code, error.message);
+  if (error instanceof SpindleError && error.code === "invalid-option")
+    return problem("invalid-request", error.message);
   if (error instanceof StoreFailure) {
     return error.kind === "full"
       ? problem("storage-full", "the data directory's disk is full")

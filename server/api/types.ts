@@ -1,6 +1,7 @@
 import type { Static } from "typebox";
 import type * as faults from "../faults/schemas.js";
 import type * as interconnects from "../interconnects/schemas.js";
+import type * as simulations from "../simulations/schemas.js";
 import type * as topology from "../topology/schemas.js";
 import type * as trace from "../trace/schemas.js";
 import type { Problem as ProblemSchema } from "./problem.js";
@@ -52,3 +53,6 @@ export type Bus = interconnects.BusView;
 export type BusPhase = interconnects.TimelineView["spans"][number];
 export type LoopSpec = interconnects.LoopSpec;
 export type Loop = interconnects.LoopView;
+export type SimulationSpec = simulations.SimulationSpec;
+export type SimulationInfo = simulations.SimulationView;
+export type PlotMetric = NonNullable<Static<typeof simulations.PlotQuery>["metric"]>;

@@ -2,6 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import { dirname, resolve } from "node:path";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import { codeOf, messageOf, SpindleError } from "../../core/spindle-error.js";
+import { decodeText } from "../../core/text.js";
 import { InvalidField } from "../topology/refusals.js";
 import { Name } from "../topology/schemas.js";
 import { firstMistake } from "../validation.js";
@@ -11,13 +12,6 @@ import { Configuration } from "./schema.js";
 const MAX_FILE_BYTES = 16 * 2 ** 20;
 
 type Path = InvalidField["path"];
-
-/** Like YAML itself, it tells UTF-16 by a byte-order mark or by the null beside the first, ASCII, character. */
-function decode(bytes: Buffer): string {
-  const start = bytes.toString("hex", 0, 2);
-  const encoding = /^(fffe|..00)$/.test(start) ? "utf-16le" : /^(feff|00..)$/.test(start) ? "utf-16be" : "utf-8";
-  return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, "\n");
-}
 
 /** The offset of a field's name, or of the nearest thing above it that the file has. */
 function offsetOf(document: Document, path: Path): number {
@@ -50,7 +44,7 @@ export class ConfigurationFile {
       const problem = codeOf(error) === "ENOENT" ? "there is no such file" : messageOf(error);
       throw new SpindleError("invalid-configuration", `cannot read the configuration ${file}: ${problem}`);
     }
-    return new ConfigurationFile(file, decode(bytes));
+    return new ConfigurationFile(file, decodeText(bytes));
   }
 
   private constructor(file: string, text: string) {
