@@ -227,9 +227,10 @@ export class Connection {
   /** Makes sense of BUS FREE. */
   #conclude(): void {
     const { peer, task, job, jobOutcome, messenger, end } = this.#link;
-    const { promised } = this.#units;
+    const { promised, unaccounted } = this.#units;
     peer.negotiator.drop();
     if (promised) peer.requeue(promised);
+    if (unaccounted) peer.abort(unaccounted, failure(Sense.communicationFailure));
     if (task?.state === "active") this.#part(task);
     if (usesUnits(peer.negotiator.agreement) !== this.#beganWithUnits) peer.loseTasks(Sense.communicationFailure);
     if (!job) return;
@@ -254,6 +255,7 @@ export class Connection {
       peer.end(task, failure(Sense.communicationFailure));
     }
     // The unit's other tasks would wait for ever behind sense that cannot be fetched.
-    if (task.fetchesSense && task.attempts >= ATTEMPTS) end.bus.reset();
+    if (task.fetchesSense && (task.attempts >= ATTEMPTS || (task.delivered && task.state === "active")))
+      end.bus.reset();
   }
 }

@@ -25,9 +25,14 @@ export class Messenger {
     return this.#sent.at(-1);
   }
 
+  /** Whether the connection ended on messages that the target may have given up on. */
+  get unheard(): boolean {
+    return this.phase === Phase.messageOut && this.#resends >= RETRIES;
+  }
+
   /** Whether the connection ended on a task management message that the target must have understood. */
   get managed(): boolean {
-    return this.phase === Phase.messageOut && this.lastSent?.type === "management" && this.#resends < RETRIES;
+    return this.phase === Phase.messageOut && this.lastSent?.type === "management" && !this.unheard;
   }
 
   get aborting(): boolean {

@@ -21,11 +21,22 @@ export class Units {
   #lq: Lq | undefined;
   #writing = false;
   #commands = 0;
+  #lastCommand: InitiatorTask | undefined;
+  #damagedUnits = 0;
+  #lostLq = false;
   /** The next status answers the job, whatever its tag. */
   #awaitsJob = false;
 
   constructor(link: Link) {
     this.#link = link;
+  }
+
+  /**
+   * A command whose refusal may have been lost for good. After a damaged L_Q a target frees the bus and comes back,
+   * but one that refuses a command keeps nothing, and so can only try again at once.
+   */
+  get unaccounted(): InitiatorTask | undefined {
+    return this.#lostLq && (this.#damagedUnits > 1 || this.#link.messenger.unheard) ? this.#lastCommand : undefined;
   }
 
   /** Any other phase ends a stream. */
@@ -66,6 +77,7 @@ export class Units {
     const type = this.promised ? UnitType.multipleCommand : UnitType.lastCommand;
     if (!(yield* this.#sendLq({ type, lun, tag: task.tag, length: unit.length }))) return;
     task.delivered = true;
+    this.#lastCommand = task;
     if (yield* this.#send(frame(unit))) link.parting = "disconnect";
   }
 
@@ -90,6 +102,7 @@ export class Units {
     this.promised = this.#lq = link.task = link.parting = undefined;
     this.#writing = false;
     const pieces = yield* this.#receive(lqUnit.size, 0);
+    this.#lostLq = !pieces;
     if (!pieces) {
       peer.strikes++;
       return;
@@ -178,6 +191,7 @@ export class Units {
     }
     const pieces = unframe(parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts), length, interval);
     if (pieces) return pieces;
+    this.#damagedUnits++;
     end.bus.tally.detected("crc");
     messenger.complain("initiatorDetectedError");
     return undefined;

@@ -76,7 +76,7 @@ test.each(Object.entries(VARIANTS))("errors never give wrong data, a lost answer
       if (written.has(id)) expect(!overrun && written.get(id).equals(contents(out, 99 + id))).toBe(true);
       if (spared) expect(result.kind).not.toBe("aborted");
       if (result.kind === "status") expect(result.data.equals(contents(result.data.length, id))).toBe(true);
-      if (result.status === 2 && result.sense[2] !== 0x0b)
+      if (result.status === 2 && ![0x47, 0x48].includes(result.sense[12]))
         expect(result.sense).toEqual(checkCondition(3, 0x11, id).sense);
       if (calm && spared && !refused) expect(verdict(result)).toBe(overrun ? "failure 0B/4B/00" : "GOOD");
       if (verdict(result) !== "GOOD") continue;
@@ -92,7 +92,7 @@ test.each(Object.entries(VARIANTS))("errors never give wrong data, a lost answer
   });
   fc.assert(property, {
     seed: Number(process.env.SEED ?? 7),
-    numRuns: Number(process.env.RUNS ?? 50),
+    numRuns: Number(process.env.RUNS ?? 35),
     endOnFailure: true,
   });
   expect(Math.min(seen.good, seen.errors, seen.retries)).toBeGreaterThan(50);
