@@ -5,7 +5,7 @@ import { SpindleError } from "../spindle-error.js";
 import { FcpInitiator, type LoopInitiator } from "./fcp/initiator.js";
 import { FcpTarget, type TargetOptions } from "./fcp/target.js";
 import type { Traffic } from "./fcp/target-exchange.js";
-import { HIGHEST_PRIORITY, LOWEST_PRIORITY, NODE_ALPAS } from "./port/alpa.js";
+import { HIGHEST_PRIORITY, NODE_ALPAS } from "./port/alpa.js";
 import { LoopPort } from "./port/loop-port.js";
 import { type Port, PortState } from "./port/port.js";
 import { Ring } from "./port/ring.js";
@@ -73,9 +73,8 @@ export class Loop implements Interconnect<LoopFault> {
       commandPreemption,
     } = this.settings;
     const policy = { fair: schedule !== "unfair", commandQueuing, commandArbitration, commandPreemption };
-    const hardAddress = commandArbitration || !policy.fair ? HIGHEST_PRIORITY : LOWEST_PRIORITY;
     this.#ring = new Ring(simulation, this.settings, !parts.synthetic);
-    this.#port = new LoopPort(this.#ring, { portName: INITIATOR_NAME, hardAddress, buffers, policy });
+    this.#port = new LoopPort(this.#ring, { portName: INITIATOR_NAME, hardAddress: HIGHEST_PRIORITY, buffers, policy });
     this.#ring.insert(this.#port);
     this.initiator = parts.initiator?.(this.#port) ?? new FcpInitiator(this.#port);
   }

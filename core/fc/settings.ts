@@ -32,7 +32,7 @@ export interface LoopSettings {
   readonly schedule?: "fair" | "command-first" | "unfair" | undefined;
   /** Command-First level 1: commands queue ahead of data. By default each level is on under that schedule only. */
   readonly commandQueuing?: boolean | undefined;
-  /** Level 2: the initiator has the AL_PA of highest priority, and ignores the fairness window for commands. */
+  /** Level 2: the initiator, whose AL_PA has the highest priority, ignores the fairness window for commands. */
   readonly commandArbitration?: boolean | undefined;
   /** Level 3: the initiator interrupts its own data for a command, and keeps the loop through TRANSFER. */
   readonly commandPreemption?: boolean | undefined;

@@ -37,8 +37,8 @@ interface Job {
 }
 
 /**
- * A disk that stores nothing and takes a fixed time plus size over rate for each command, in order of arrival. A read
- * is buffered whole before it is sent, and a write before it is written.
+ * A disk that stores nothing and takes a fixed time plus size over rate for each command, in order of arrival. As in
+ * the SANSim thesis, the data of a read or a write moves only after that time, and the status follows it at once.
  */
 export class ModelDisk implements Backend {
   readonly #simulation: Simulation;
@@ -99,16 +99,13 @@ export class ModelDisk implements Backend {
       const job = this.#waiting.shift();
       if (!job) return;
       this.#active.push(job);
-      if (job.read) this.#access(job);
-      else
-        job.arrival.receive(job.bytes, (data) => (Buffer.isBuffer(data) ? this.#access(job) : this.#finish(job, data)));
+      const { accessMilliseconds, diskMibPerSecond } = this.#timing;
+      const nanoseconds = accessMilliseconds * 1e6 + (job.bytes / 2 ** 20 / diskMibPerSecond) * 1e9;
+      job.event = this.#simulation.after(nanoseconds, () => {
+        if (job.read) this.#finish(job);
+        else job.arrival.receive(job.bytes, (data) => this.#finish(job, Buffer.isBuffer(data) ? undefined : data));
+      });
     }
-  }
-
-  #access(job: Job): void {
-    const { accessMilliseconds, diskMibPerSecond } = this.#timing;
-    const nanoseconds = accessMilliseconds * 1e6 + (job.bytes / 2 ** 20 / diskMibPerSecond) * 1e9;
-    job.event = this.#simulation.after(nanoseconds, () => this.#finish(job));
   }
 
   #finish(job: Job, sense?: SenseCode): void {

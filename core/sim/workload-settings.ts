@@ -98,7 +98,7 @@ export interface RunLength {
 const WARM_UP_ROUNDS = 10;
 const MEASURED_ROUNDS = { least: 20, most: 200 };
 const MEASURED_BYTES = 256 * 2 ** 20;
-const MEASURED_REQUESTS = 3200;
+const MEASURED_REQUESTS = 1600;
 
 /** Counts in rounds of one request for each place in the queues, since a closed loop tends to end them in batches. */
 export function syntheticLength({ disks, queueDepth, size, ...given }: Workload): RunLength {

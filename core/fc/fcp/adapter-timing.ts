@@ -1,8 +1,9 @@
-import type { Simulation } from "../../sim/simulation.js";
+import { removeFrom } from "../../list.js";
+import type { SimEvent, Simulation } from "../../sim/simulation.js";
 import { type Frame, Routing } from "../frame.js";
 import type { Settings } from "../settings.js";
 
-/** Incoming data is moved in DMA requests of this size, each of which has to be scheduled. */
+/** Incoming data is moved in DMA requests of this size, each but the first of which has to be scheduled on the way. */
 const DMA_REQUEST_BYTES = 64 * 1024;
 
 /** A part of an adapter that does one thing at a time, in order of arrival. */
@@ -30,6 +31,9 @@ export class AdapterTiming {
   readonly #incoming: Stage;
   readonly #dma: Stage;
   readonly #singleFrame: Stage;
+  readonly #transferReady: Stage;
+  /** Bursts of data-out. The first has the DMA engine. */
+  readonly #bursts: (() => void)[] = [];
 
   constructor(simulation: Simulation, settings: Settings) {
     this.#simulation = simulation;
@@ -38,15 +42,21 @@ export class AdapterTiming {
     this.#incoming = new Stage(simulation);
     this.#dma = new Stage(simulation);
     this.#singleFrame = new Stage(simulation);
+    this.#transferReady = new Stage(simulation);
   }
 
   /** The nanoseconds until a frame has left its receive buffer. */
-  absorb({ routing, payload, parameter, sequenceCount }: Frame): number {
+  absorb({ routing, payload, parameter }: Frame): number {
     const examined = this.#incoming.book(this.#settings.incomingFrameMicroseconds);
     if (routing !== Routing.data) return examined;
-    const startsRequest = sequenceCount === 0 || parameter % DMA_REQUEST_BYTES < payload.length;
+    const startsRequest = parameter >= DMA_REQUEST_BYTES && parameter % DMA_REQUEST_BYTES < payload.length;
     const setup = startsRequest ? this.#settings.dmaSetupMicroseconds : 0;
     return this.#dma.book(setup + this.#dmaMicroseconds(payload.length), examined);
+  }
+
+  /** Keeps the processor busy with work that nothing waits for. */
+  occupy(microseconds: number): void {
+    this.#processor.book(microseconds);
   }
 
   process(microseconds: number, then: () => void): void {
@@ -60,11 +70,29 @@ export class AdapterTiming {
   }
 
   /** Fetches the first frame of outgoing data, while the processor spends `microseconds`. The rest keeps ahead of the loop. */
-  fetch(bytes: number, microseconds: number, then: () => void): void {
+  fetch(bytes: number, microseconds: number, then: () => void): SimEvent {
     const { dmaSetupMicroseconds, frameSize } = this.#settings;
     const fetched =
       bytes > 0 ? this.#dma.book(dmaSetupMicroseconds + this.#dmaMicroseconds(Math.min(bytes, frameSize))) : 0;
-    this.#simulation.after(Math.max(fetched, microseconds > 0 ? this.#processor.book(microseconds) : 0), then);
+    return this.#simulation.after(Math.max(fetched, microseconds > 0 ? this.#processor.book(microseconds) : 0), then);
+  }
+
+  /**
+   * Acts on an FCP_XFER_RDY. Bursts wait for the DMA engine, not in the port, so a command is behind one at most.
+   * Returns the function that ends this one's turn, or its wait.
+   */
+  queueBurst(bytes: number, send: () => void): () => void {
+    const bursts = this.#bursts;
+    const begin = (): void => {
+      event = this.fetch(bytes, 0, send);
+    };
+    let event = this.#simulation.after(this.#transferReady.book(this.#settings.transferReadyMicroseconds), () => {
+      if (bursts.push(begin) === 1) begin();
+    });
+    return () => {
+      this.#simulation.cancel(event);
+      if (bursts.includes(begin) && removeFrom(bursts, begin) === 0) bursts[0]?.();
+    };
   }
 
   #dmaMicroseconds(bytes: number): number {

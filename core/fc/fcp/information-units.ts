@@ -28,6 +28,7 @@ export const MAX_TRANSFER_BYTES: number = 2 ** 26;
 
 const CommandHead = new Layout(12, {
   lun: lunField(0),
+  reference: uint(8, 1),
   attribute: bits(9, 2, 3),
   management: uint(10, 1),
   additionalWords: bits(11, 7, 6),
@@ -45,12 +46,15 @@ export interface Command {
   readonly dataOutSize: number;
 }
 
-export function encodeCommand({ lun, attribute, management, cdb, dataInSize, dataOutSize }: Command): Buffer {
+export function encodeCommand(
+  { lun, attribute, management, cdb, dataInSize, dataOutSize }: Command,
+  reference: number,
+): Buffer {
   const padded = Buffer.concat([cdb], Math.max(BASE_CDB_BYTES, cdb.length + paddingOf(cdb.length)));
   const [reads, writes] = [dataInSize > 0, dataOutSize > 0];
   const lengths = reads && writes ? [dataOutSize, dataInSize] : [dataOutSize + dataInSize];
   const additionalWords = (padded.length - BASE_CDB_BYTES) / WORD_BYTES;
-  const head = { lun, attribute: ATTRIBUTES.indexOf(attribute), management, additionalWords, reads, writes };
+  const head = { lun, reference, attribute: ATTRIBUTES.indexOf(attribute), management, additionalWords, reads, writes };
   return CommandHead.encode(head, [padded, ...lengths.map((bytes) => Count.encode({ bytes }))]);
 }
 
@@ -65,6 +69,11 @@ export function decodeCommand(payload: Buffer): Command | undefined {
   if (!first || !read || !attribute || Math.max(first.bytes, read.bytes) > MAX_TRANSFER_BYTES) return undefined;
   const cdb = Buffer.from(payload.subarray(CommandHead.size, cdbEnd));
   return { lun, attribute, management, cdb, dataInSize: reads ? read.bytes : 0, dataOutSize: writes ? first.bytes : 0 };
+}
+
+/** The command reference number, or 0 if the command asks for no particular order. */
+export function referenceOf(command: Buffer): number {
+  return CommandHead.fields.reference.get(command);
 }
 
 export const TransferReady = new Layout(12, { offset: uint(0, 4), length: uint(4, 4) });

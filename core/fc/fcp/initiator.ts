@@ -1,5 +1,4 @@
 import { MAX_LUN } from "../../scsi/lun.js";
-import { Sense } from "../../scsi/sense.js";
 import type { Exchange, Initiator, Request, Result, SetFunction } from "../../sim/interconnect.js";
 import { type Frame, Routing } from "../frame.js";
 import type { Role } from "../link/login.js";
@@ -51,7 +50,7 @@ export class FcpInitiator implements LoopInitiator, Role {
   }
 
   unplugged(address: number): void {
-    this.#sessions.get(address)?.fail(Sense.selectFailure);
+    this.#sessions.get(address)?.fail();
   }
 
   receive(frame: Frame): number {
@@ -76,17 +75,17 @@ export class FcpInitiator implements LoopInitiator, Role {
   }
 
   changed(alpa: number): void {
-    this.#sessions.get(alpa)?.discover();
+    this.#sessions.get(alpa)?.login.discover();
   }
 
   down(): void {
-    for (const session of this.#sessions.values()) session.suspend();
+    for (const session of this.#sessions.values()) session.login.suspend();
   }
 
   up(): void {
     const { positions, alpa: own } = this.node.port;
     for (const alpa of positions) if (alpa !== own) this.#session(alpa);
-    for (const session of this.#sessions.values()) session.discover();
+    for (const session of this.#sessions.values()) session.login.discover();
   }
 
   #session(address: number): Session {

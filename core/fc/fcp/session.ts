@@ -1,54 +1,49 @@
 import { removeFrom } from "../../list.js";
-import { Sense, type SenseCode } from "../../scsi/sense.js";
+import { Sense } from "../../scsi/sense.js";
 import type { Result, SetFunction } from "../../sim/interconnect.js";
 import { EMPTY } from "../../wire/layout.js";
-import { FrameType, UNASSIGNED } from "../frame.js";
-import { addressPayload, type Login, loginParameters, loginPayload, sameNames } from "../link/login.js";
 import type { NodePort } from "../link/node-port.js";
-import {
-  AddressDiscovery,
-  ExchangeName,
-  isAccept,
-  PortLogin,
-  ProcessLogin,
-  ProcessResponse,
-  Service,
-} from "../link/payloads.js";
-import type { PendingRequest } from "../link/requests.js";
+import { ExchangeName, Service } from "../link/payloads.js";
 import type { AdapterTiming } from "./adapter-timing.js";
+import { References } from "./command-order.js";
 import { type Command, covers, MANAGEMENT_FLAGS } from "./information-units.js";
 import { failure, InitiatorExchange, type SessionContext } from "./initiator-exchange.js";
+import { TargetLogin } from "./target-login.js";
 
 /** OX_IDs for one target. The last few are kept for task management, which has to get past commands that hang. */
 const MAX_EXCHANGES = 4096;
 const MAX_COMMANDS = MAX_EXCHANGES - 64;
-const MAX_WAITING = 65_536;
+const MAX_WAITING = 16_384;
 
 /** A task management function that is under way. */
 interface Barrier {
   readonly what: SetFunction;
   readonly lun: number;
+  readonly covered: readonly InitiatorExchange[];
+  readonly done: (delivered: boolean) => void;
+  /** Known once the target has answered. */
+  delivered?: boolean;
 }
 
-/** The initiator's dealings with one target: its login, the requests that wait, and the open exchanges. */
+/** The initiator's dealings with one target: the requests that wait, and the open exchanges. */
 export class Session implements SessionContext {
   readonly node: NodePort;
   readonly timing: AdapterTiming;
   readonly address: number;
-  #ready = false;
-  #login: PendingRequest | undefined;
+  readonly login: TargetLogin;
   #waiting: InitiatorExchange[] = [];
   /** By OX_ID. The lowest free one is used, so that a target without FCP_CONF keeps few old responses. */
   #open: (InitiatorExchange | "awaits-rrq" | undefined)[] = [];
   #retryId = 0;
+  /** By LUN. */
+  readonly #references = new Map<number, References>();
   readonly #barriers: Barrier[] = [];
-  /** Checks for task management functions whose covered requests have yet to end. */
-  #settling: (() => boolean)[] = [];
 
   constructor(node: NodePort, timing: AdapterTiming, address: number) {
     this.node = node;
     this.timing = timing;
     this.address = address;
+    this.login = new TargetLogin(node, address, (ready) => (ready ? this.#resume() : this.fail()));
   }
 
   exchange(originatorId: number): InitiatorExchange | undefined {
@@ -59,51 +54,45 @@ export class Session implements SessionContext {
   submit(command: Command, dataOut: Buffer, done: (result: Result) => void): InitiatorExchange {
     const exchange = new InitiatorExchange(this, command, dataOut, (result) => {
       done(result);
-      if (this.#settling.length > 0) this.#settle();
+      this.#settle();
     });
     this.#waiting.push(exchange);
-    if (this.#waiting.length > MAX_WAITING) exchange.end(failure(Sense.insufficientResources));
-    else if (this.#ready) this.#dispatch();
-    else if (this.node.port.isUp && !this.#login) this.discover();
+    if (this.#waiting.length > MAX_WAITING && !command.management) exchange.end(failure(Sense.insufficientResources));
+    this.login.ensure();
+    this.dispatch();
     return exchange;
   }
 
   /** FCP leaves it to the initiator to end, with ABTS, the exchanges that the function has cleared. */
   manage(lun: number, what: SetFunction, done: (delivered: boolean) => void): void {
     const isCovered = ({ command }: InitiatorExchange): boolean =>
-      command.management === 0 && covers(what, lun, command.lun);
-    const covered = [...this.#waiting, ...this.#exchanges()].filter(isCovered);
-    const barrier = { what, lun };
+      !command.management && covers(what, lun, command.lun);
+    const barrier: Barrier = { what, lun, covered: [...this.#waiting, ...this.#exchanges()].filter(isCovered), done };
     this.#barriers.push(barrier);
-    for (const exchange of covered) exchange.doom();
-    const command: Command = {
-      lun,
-      attribute: "simple",
-      management: MANAGEMENT_FLAGS[what],
-      cdb: EMPTY,
-      dataInSize: 0,
-      dataOutSize: 0,
-    };
-    this.submit(command, EMPTY, (result) => {
-      for (const exchange of covered) exchange.abort();
-      this.#settling.push(() => {
-        if (covered.some((exchange) => !exchange.hasReported)) return false;
-        removeFrom(this.#barriers, barrier);
-        done(result.kind === "status");
-        this.#dispatch();
-        return true;
-      });
-    });
+    for (const exchange of barrier.covered) exchange.doom();
+    for (const other of this.#references.keys()) if (covers(what, lun, other)) this.#references.delete(other);
+    const management = MANAGEMENT_FLAGS[what];
+    this.submit(
+      { lun, attribute: "simple", management, cdb: EMPTY, dataInSize: 0, dataOutSize: 0 },
+      EMPTY,
+      (result) => {
+        barrier.delivered = result.kind === "status";
+        for (const exchange of barrier.covered) exchange.abort();
+      },
+    );
   }
 
   ended(exchange: InitiatorExchange, reusable: boolean): void {
     const { originatorId, responderId } = exchange;
-    if (originatorId === UNASSIGNED && this.#waiting.includes(exchange)) removeFrom(this.#waiting, exchange);
-    if (this.#open[originatorId] !== exchange) return;
+    if (this.#open[originatorId] !== exchange) {
+      if (this.#waiting.includes(exchange)) removeFrom(this.#waiting, exchange);
+      return;
+    }
     const free = (): void => {
       this.#open[originatorId] = undefined;
-      this.#dispatch();
+      this.dispatch();
     };
+    this.#references.get(exchange.command.lun)?.release(exchange.reference, exchange);
     if (reusable) {
       free();
       return;
@@ -113,112 +102,68 @@ export class Session implements SessionContext {
     this.node.requests.send(this.address, ExchangeName.encode(name), free);
   }
 
-  /** A LIP, or the end of the login. */
-  suspend(): void {
-    this.#ready = false;
-    this.#login?.cancel();
-    this.#login = undefined;
-  }
-
   /** The target has lost its exchanges. Requests that have not begun wait for the next login. */
   lost(): void {
     const exchanges = this.#exchanges();
-    this.suspend();
+    this.login.suspend();
     this.#open = [];
+    this.#references.clear();
     for (const exchange of exchanges) exchange.lose();
     this.node.port.simulation.after(0, () => {
-      if (this.#waiting.length > 0 && this.node.port.isUp && !this.#ready && !this.#login) this.discover();
+      if (this.#waiting.length > 0) this.login.ensure();
     });
   }
 
   /** The target is gone, and whatever has its address next is another. */
-  fail(sense: SenseCode): void {
+  fail(): void {
     const waiting = this.#waiting.splice(0);
-    this.suspend();
+    this.login.suspend();
     this.node.logOut(this.address);
-    for (const exchange of waiting) exchange.end(failure(sense));
+    for (const exchange of waiting) exchange.end(failure(Sense.selectFailure));
   }
 
-  /** Logs in, or proves the login that there is. */
-  discover(): void {
-    const { port, logins } = this.node;
-    const login = logins.get(this.address);
-    this.suspend();
-    if (!port.positions.includes(this.address) || port.alpa === undefined || port.alpa === this.address) {
-      const event = port.simulation.after(0, () => this.fail(Sense.selectFailure));
-      this.#login = { cancel: () => port.simulation.cancel(event) };
-    } else if (login?.process) this.#prove(login);
-    else this.#logIn();
-  }
-
-  #prove(login: Login): void {
-    const { port } = this.node;
-    const byAddress = port.settings.discovery === "adisc";
-    const layout = byAddress ? AddressDiscovery : PortLogin;
-    this.#ask(byAddress ? addressPayload(port, Service.adisc) : loginPayload(port, Service.pdisc), (reply) => {
-      if (!isAccept(reply, layout.size) || !sameNames(login, layout.decode(reply))) {
-        this.node.logOut(this.address);
-        this.discover();
-        return;
-      }
-      this.node.prove(login);
-      for (const exchange of this.#exchanges()) exchange.inquire();
-      this.#resume();
+  dispatch(): void {
+    if (!this.login.ready || this.#waiting.length === 0) return;
+    let id = 0;
+    this.#waiting = this.#waiting.filter((exchange) => {
+      while (this.#open[id]) id++;
+      const reference = exchange.command.management ? 0 : id < MAX_COMMANDS ? this.#reference(exchange) : undefined;
+      if (id >= MAX_EXCHANGES || reference === undefined) return true;
+      this.#retryId = (this.#retryId % 0xffffffff) + 1;
+      this.#open[id] = exchange;
+      exchange.start(id, this.#retryId, reference);
+      return false;
     });
   }
 
-  #logIn(): void {
-    const { port } = this.node;
-    this.#ask(loginPayload(port, Service.plogi), (reply) => {
-      if (isAccept(reply, PortLogin.size)) this.#logInProcess(this.node.logIn(this.address, loginParameters(reply)));
-      else this.fail(Sense.selectFailure);
-    });
-  }
-
-  #logInProcess(login: Login): void {
-    const wishes = { retry: true, taskRetryId: true, confirm: true, initiator: true, readTransferReadyDisabled: true };
-    this.#ask(ProcessLogin.encode({ code: Service.prli, type: FrameType.fcp, imagePair: true, ...wishes }), (reply) => {
-      const agreed = isAccept(reply, ProcessLogin.size) ? ProcessLogin.decode(reply) : undefined;
-      if (agreed?.response !== ProcessResponse.executed || !agreed.target) {
-        this.fail(Sense.selectFailure);
-        return;
-      }
-      login.process = agreed;
-      this.#resume();
-    });
-  }
-
-  #ask(payload: Buffer, onReply: (reply: Buffer) => void): void {
-    this.#login = this.node.requests.send(this.address, payload, onReply, { isLogin: true });
+  /** Gives nothing for a command that has to wait. */
+  #reference(exchange: InitiatorExchange): number | undefined {
+    const { lun } = exchange.command;
+    // A function whose frame is lost and sent again must not be overtaken by a later command.
+    if (this.#barriers.some((barrier) => barrier.lun === lun || covers(barrier.what, barrier.lun, lun)))
+      return undefined;
+    const references = this.#references.get(lun) ?? new References();
+    this.#references.set(lun, references);
+    return references.assign(exchange);
   }
 
   #resume(): void {
-    [this.#ready, this.#login] = [true, undefined];
-    this.#dispatch();
+    for (const exchange of this.#exchanges()) exchange.inquire();
+    this.dispatch();
   }
 
   #exchanges(): InitiatorExchange[] {
     return this.#open.filter((exchange) => exchange instanceof InitiatorExchange);
   }
 
-  #dispatch(): void {
-    if (!this.#ready || this.#waiting.length === 0) return;
-    let id = 0;
-    this.#waiting = this.#waiting.filter((exchange) => {
-      const { management, lun } = exchange.command;
-      while (this.#open[id]) id++;
-      if (id >= (management ? MAX_EXCHANGES : MAX_COMMANDS)) return true;
-      // A function whose frame is lost and sent again must not clear a command that was submitted after it.
-      if (!management && this.#barriers.some((barrier) => covers(barrier.what, barrier.lun, lun))) return true;
-      this.#retryId = (this.#retryId % 0xffffffff) + 1;
-      this.#open[id] = exchange;
-      exchange.start(id, this.#retryId);
-      return false;
-    });
-  }
-
+  /** Reports the functions whose covered requests have all ended. */
   #settle(): void {
-    const unsettled = this.#settling.splice(0).filter((settles) => !settles());
-    this.#settling = [...unsettled, ...this.#settling];
+    const isOver = ({ delivered, covered }: Barrier): boolean =>
+      delivered !== undefined && covered.every((exchange) => exchange.hasReported);
+    for (let barrier = this.#barriers.find(isOver); barrier; barrier = this.#barriers.find(isOver)) {
+      removeFrom(this.#barriers, barrier);
+      barrier.done(barrier.delivered === true);
+      this.dispatch();
+    }
   }
 }

@@ -9,6 +9,7 @@ import { NodePort } from "../link/node-port.js";
 import { Bare, Rejection, Service } from "../link/payloads.js";
 import type { Port } from "../port/port.js";
 import { AdapterTiming } from "./adapter-timing.js";
+import { Resequencer } from "./command-order.js";
 import {
   type Command,
   covers,
@@ -16,6 +17,7 @@ import {
   MANAGEMENT_FLAGS,
   ResponseCode,
   Retransmission,
+  referenceOf,
   TERMINATE_TASK,
 } from "./information-units.js";
 import { type TargetContext, TargetExchange, type Traffic } from "./target-exchange.js";
@@ -30,6 +32,14 @@ const COMMAND_TERMINATED = 0x22;
 const UNREADABLE: Command = { lun: 0, attribute: "simple", management: 0, cdb: EMPTY, dataInSize: 0, dataOutSize: 0 };
 const FUNCTIONS = Object.keys(MANAGEMENT_FLAGS) as readonly SetFunction[];
 
+/** What a target keeps for one process login. */
+interface Image {
+  /** By OX_ID. */
+  readonly exchanges: (TargetExchange | undefined)[];
+  /** By LUN. */
+  readonly order: Map<number, Resequencer<TargetExchange>>;
+}
+
 /** An FCP target port in front of a backend. */
 export class FcpTarget implements Role, TargetContext {
   readonly function = "target";
@@ -38,8 +48,8 @@ export class FcpTarget implements Role, TargetContext {
   readonly traffic: Traffic;
   readonly #backend: Backend;
   readonly #options: TargetOptions;
-  /** By the initiator's AL_PA, and then by OX_ID. */
-  readonly #exchanges = new Map<number, (TargetExchange | undefined)[]>();
+  /** By the initiator's AL_PA. */
+  readonly #images = new Map<number, Image>();
   #nextId = 0;
 
   constructor(port: Port, backend: Backend, traffic: Traffic, options: TargetOptions) {
@@ -69,8 +79,8 @@ export class FcpTarget implements Role, TargetContext {
   }
 
   lost(alpa: number): void {
-    for (const exchange of this.#exchanges.get(alpa) ?? []) exchange?.clear();
-    this.#exchanges.delete(alpa);
+    for (const exchange of this.#image(alpa).exchanges) exchange?.clear();
+    this.#images.delete(alpa);
     this.#backend.lost(alpa);
   }
 
@@ -84,12 +94,12 @@ export class FcpTarget implements Role, TargetContext {
   }
 
   discard(exchange: TargetExchange): void {
-    const table = this.#exchanges.get(exchange.initiator);
+    const table = this.#images.get(exchange.initiator)?.exchanges;
     if (table?.[exchange.tag] === exchange) table[exchange.tag] = undefined;
   }
 
   #find(alpa: number, originatorId: number): TargetExchange | undefined {
-    return this.#exchanges.get(alpa)?.[originatorId];
+    return this.#images.get(alpa)?.exchanges[originatorId];
   }
 
   #findAttempt(alpa: number, originatorId: number, retryId: number): TargetExchange | undefined {
@@ -108,9 +118,8 @@ export class FcpTarget implements Role, TargetContext {
       this.#respond(exchange, command ? ResponseCode.rejected : ResponseCode.invalidFields);
       return;
     }
-    const table = this.#exchanges.get(login.alpa) ?? [];
-    this.#exchanges.set(login.alpa, table);
-    table[exchange.tag] = exchange;
+    const image = this.#image(login.alpa);
+    image.exchanges[exchange.tag] = exchange;
     if (live) {
       const status = terminates ? COMMAND_TERMINATED : Status.checkCondition;
       const sense = terminates ? EMPTY : fixedSense(Sense.overlappedCommands);
@@ -118,17 +127,35 @@ export class FcpTarget implements Role, TargetContext {
       return;
     }
     earlier?.clear();
-    this.timing.transferSingleFrame(() =>
-      this.timing.process(this.node.port.settings.targetCommandMicroseconds, () => {
-        if (exchange.state !== "arrived") return;
-        if (!command) this.#respond(exchange, ResponseCode.invalidFields);
-        else if (command.management !== 0) this.#manage(exchange);
-        else {
-          exchange.state = "executing";
-          this.#backend.execute(exchange);
-        }
-      }),
-    );
+    const reference = command ? referenceOf(frame.payload) : 0;
+    this.timing.transferSingleFrame(() => {
+      // An aborted command still takes its turn, so that those after it do not wait.
+      if (this.#images.get(login.alpa) !== image) return;
+      // The backend starts at once. The adapter's own work on the command can delay only the response.
+      this.timing.occupy(this.node.port.settings.targetCommandMicroseconds);
+      if (!command) this.#respond(exchange, ResponseCode.invalidFields);
+      else if (command.management !== 0) this.#manage(exchange);
+      else if (reference === 0) this.#execute(exchange);
+      else this.#resequencer(image, exchange.lun).add(reference, exchange, this.#execute);
+    });
+  }
+
+  readonly #execute = (exchange: TargetExchange): void => {
+    if (exchange.state !== "arrived") return;
+    exchange.state = "executing";
+    this.#backend.execute(exchange);
+  };
+
+  #resequencer({ order }: Image, lun: number): Resequencer<TargetExchange> {
+    const resequencer = order.get(lun) ?? new Resequencer();
+    order.set(lun, resequencer);
+    return resequencer;
+  }
+
+  #image(alpa: number): Image {
+    const image = this.#images.get(alpa) ?? { exchanges: [], order: new Map() };
+    this.#images.set(alpa, image);
+    return image;
   }
 
   #respond(
@@ -156,6 +183,7 @@ export class FcpTarget implements Role, TargetContext {
 
   #manage(request: TargetExchange): void {
     const { initiator, lun, management } = request;
+    if (request.state !== "arrived") return;
     const what = FUNCTIONS.find((name) => MANAGEMENT_FLAGS[name] === management);
     if (!what) {
       const severalFlags = (management & (management - 1)) !== 0;
@@ -166,7 +194,13 @@ export class FcpTarget implements Role, TargetContext {
       );
       return;
     }
-    const tasks = (this.#exchanges.get(initiator) ?? []).filter(
+    const { exchanges, order } = this.#image(initiator);
+    for (const [other, { held }] of order) {
+      if (!covers(what, lun, other)) continue;
+      for (const task of held) task.clear();
+      order.delete(other);
+    }
+    const tasks = exchanges.filter(
       (task): task is TargetExchange => task?.state === "executing" && covers(what, lun, task.lun),
     );
     for (const task of tasks) task.clear();

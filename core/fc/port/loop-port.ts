@@ -13,12 +13,9 @@ import {
   PortState,
   type Transmission,
 } from "./port.js";
-import { AL_TIME, type Ring } from "./ring.js";
+import type { Ring } from "./ring.js";
 import { type Policy, Schedule } from "./schedule.js";
 import type { Entry } from "./transmit-queue.js";
-
-/** How long a circuit may stand still, beyond AL_TIME. */
-const STALL_LAPS = 4;
 
 export interface PortDesign {
   readonly portName: string;
@@ -34,6 +31,7 @@ export class LoopPort implements Port {
   readonly carriesData: boolean;
   readonly recovery: Port["recovery"];
   readonly initialization: Initialization;
+  readonly arbiter: Arbiter;
   readonly counters: PortCounters = {
     framesSent: 0,
     framesReceived: 0,
@@ -51,15 +49,13 @@ export class LoopPort implements Port {
   positions: readonly number[] = [];
   position = 0;
   readonly #ring: Ring;
-  readonly #arbiter: Arbiter;
   readonly #schedule: Schedule;
   readonly #loginCredits = new Map<number, number>();
   #freeBuffers: number;
   #circuit: Circuit | undefined;
   /** The transmitter is occupied, and the machine goes on when it is done. */
-  #busy = false;
+  #busy: SimEvent | undefined;
   #waitingSince: number | undefined;
-  #watchdog: SimEvent | undefined;
 
   constructor(ring: Ring, design: PortDesign) {
     this.#ring = ring;
@@ -71,11 +67,11 @@ export class LoopPort implements Port {
     this.claim = { hard: design.hardAddress, soft: true };
     this.#freeBuffers = design.buffers;
     this.initialization = new Initialization(ring, this);
-    this.#arbiter = new Arbiter({
-      transmit: (word) => ring.later(ring.hop, () => ring.after(this).#arbiter.receive(word)),
+    this.arbiter = new Arbiter({
+      transmit: (word) => ring.fill(this, word),
       changed: () => this.resume(),
     });
-    this.#schedule = new Schedule(design.policy, this.#arbiter);
+    this.#schedule = new Schedule(design.policy, this.arbiter);
   }
 
   get lap(): number {
@@ -110,9 +106,10 @@ export class LoopPort implements Port {
   halt(cause: "lip" | "failure" | "removed"): void {
     const { isUp } = this;
     const { current } = this.#schedule;
+    this.#circuit?.stopWatching();
+    this.simulation.cancel(this.#busy);
     this.state = cause === "removed" ? PortState.loopFail : PortState.initializing;
-    [this.isUp, this.#busy, this.#circuit, this.#waitingSince] = [false, false, undefined, undefined];
-    this.#stopWatchdog();
+    [this.isUp, this.#busy, this.#circuit, this.#waitingSince] = [false, undefined, undefined, undefined];
     this.initialization.reset();
     this.#loginCredits.clear();
     this.#schedule.released();
@@ -124,7 +121,7 @@ export class LoopPort implements Port {
   start(alpa: number | undefined, positions: readonly number[]): void {
     [this.state, this.isUp, this.alpa, this.positions] = [PortState.monitoring, true, alpa, positions];
     this.claim.previous = alpa;
-    this.#arbiter.reset(alpa);
+    this.arbiter.reset(alpa);
     this.client?.up();
     this.resume();
   }
@@ -158,13 +155,13 @@ export class LoopPort implements Port {
   };
 
   readonly #onTransmitted = (): void => {
-    this.#busy = false;
+    this.#busy = undefined;
     this.resume();
   };
 
   resume(): void {
     if (!this.isUp || this.alpa === undefined) return;
-    const arbiter = this.#arbiter;
+    const { arbiter } = this;
     if (!arbiter.owner && this.#schedule.queue.head) {
       this.#waitingSince ??= this.simulation.now;
       if (!arbiter.requesting && this.#schedule.mayArbitrate) arbiter.request(true);
@@ -179,15 +176,14 @@ export class LoopPort implements Port {
   }
 
   #occupy(nanoseconds: number, then: () => void = this.#onTransmitted): void {
-    this.#busy = true;
-    this.#ring.later(nanoseconds, then);
+    this.#busy = this.simulation.after(nanoseconds, then);
   }
 
   #win(): void {
     this.state = PortState.arbitrationWon;
     this.#ring.won(this.simulation.now - (this.#waitingSince ?? this.simulation.now));
     this.#waitingSince = undefined;
-    this.#arbiter.take();
+    this.arbiter.take();
     this.#occupy(this.#ring.word, () => this.#open(this.#schedule.won()));
   }
 
@@ -232,11 +228,11 @@ export class LoopPort implements Port {
   #grant(): void {
     const circuit = this.#circuit;
     if (!circuit || circuit.closeSent || circuit.closeReceived || circuit.closeWanted) return;
-    if (circuit.fullDuplex || !this.#arbiter.owner) circuit.grant(this.#freeBuffers);
+    if (circuit.fullDuplex || !this.arbiter.owner) circuit.grant(this.#freeBuffers);
   }
 
   #serve(circuit: Circuit): void {
-    const { owner } = this.#arbiter;
+    const { owner } = this.arbiter;
     const maySend = (owner || circuit.fullDuplex) && !circuit.closeWanted;
     const entry = !maySend
       ? undefined
@@ -247,11 +243,10 @@ export class LoopPort implements Port {
       this.#occupy(0);
       this.#finish(entry, "sent");
     } else if (entry?.transmission.ready && circuit.credit > 0) {
-      this.counters.framesSent++;
       this.#occupy(circuit.send(entry.transmission.take()));
       if (entry.transmission.finished) this.#finish(entry, "sent");
     } else if (circuit.closeReceived || circuit.closeWanted || (owner && !entry)) this.#sendClose(circuit);
-    else if (owner && !this.#watchdog) this.#watch(circuit);
+    else if (owner) circuit.watch();
   }
 
   #finish(entry: Entry, fate: Fate): void {
@@ -259,37 +254,19 @@ export class LoopPort implements Port {
     entry.transmission.left(fate);
   }
 
-  /** A lost frame takes its credit with it. Credit starts afresh in the next circuit. */
-  #watch(circuit: Circuit): void {
-    const { framesSent } = circuit;
-    this.#watchdog = this.simulation.timeout(AL_TIME + STALL_LAPS * this.lap, () => {
-      this.#watchdog = undefined;
-      if (circuit.framesSent === framesSent) {
-        this.countError("stalls");
-        circuit.closeWanted = true;
-      }
-      this.resume();
-    });
-  }
-
-  #stopWatchdog(): void {
-    this.simulation.cancel(this.#watchdog);
-    this.#watchdog = undefined;
-  }
-
   #sendClose(circuit: Circuit): void {
-    const { owner, requesting } = this.#arbiter;
+    const { owner, requesting } = this.arbiter;
     const { current, queue } = this.#schedule;
     // An opened port can be opened again as soon as its CLS has arrived, and must then honour its login credit.
     const mayStillCome = circuit.closeReceived ? 0 : circuit.granted;
     if (!owner && this.#freeBuffers - mayStillCome < this.settings.loginCredit) return;
     // Only now can a port stop arbitrating: the owner still swallows the ARBs that it has sent.
-    if (requesting && !queue.head) this.#arbiter.request(false);
+    if (requesting && !queue.head) this.arbiter.request(false);
     if (!queue.head) this.#waitingSince = undefined;
     const keepsLoop = owner && !circuit.closeReceived && !circuit.closeWanted && this.#schedule.transferTo();
     this.state = keepsLoop ? PortState.transfer : PortState.transmittedClose;
     circuit.closeSent = true;
-    this.#stopWatchdog();
+    circuit.stopWatching();
     this.#occupy(circuit.signal(() => circuit.peer.#onClose()));
     this.#schedule.current = undefined;
     if (current?.transmission.dedicated) this.#finish(current, "interrupted");
@@ -303,7 +280,7 @@ export class LoopPort implements Port {
   }
 
   #endCircuit(circuit: Circuit): void {
-    const { owner } = this.#arbiter;
+    const { owner } = this.arbiter;
     if (!circuit.closeReceived || (owner && this.#freeBuffers < this.settings.loginCredit)) return;
     this.#circuit = undefined;
     const next = this.state === PortState.transfer ? this.#schedule.transferTo() : undefined;
@@ -314,7 +291,7 @@ export class LoopPort implements Port {
   #release(): void {
     this.#schedule.released();
     this.#ring.released();
-    this.#arbiter.release();
+    this.arbiter.release();
     this.resume();
   }
 }

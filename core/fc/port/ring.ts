@@ -84,11 +84,23 @@ export class Ring {
     return this.hop * (hops > 0 ? hops : hops + this.ports.length);
   }
 
-  /** Like `Simulation.after`, for what a LIP cuts off. */
-  later(nanoseconds: number, action: () => void): void {
+  /** Wraps what the next LIP is to cut off. */
+  guard(action: () => void): () => void {
     const epoch = this.#epoch;
-    this.simulation.after(nanoseconds, () => {
+    return () => {
       if (epoch === this.#epoch) action();
+    };
+  }
+
+  later(nanoseconds: number, action: () => void): void {
+    this.simulation.after(nanoseconds, this.guard(action));
+  }
+
+  /** Takes a change of fill word to the next port. */
+  fill(from: LoopPort, word: number): void {
+    const epoch = this.#epoch;
+    this.simulation.after(this.hop, () => {
+      if (epoch === this.#epoch) this.after(from).arbiter.receive(word);
     });
   }
 
