@@ -50,6 +50,8 @@ export class InitiatorExchange {
   #retryId = 0;
   #commandSequence: Sequence | undefined;
   #abortWanted = false;
+  /** REC has to wait until the command has left. */
+  #inquiryWanted = false;
   #reusable = true;
   #patience = PATIENCE.least;
   #timer: SimEvent | undefined;
@@ -117,7 +119,8 @@ export class InitiatorExchange {
 
   /** Asks the target with REC how far the exchange has come. */
   inquire(): void {
-    if (this.state !== "open" || this.#request || !this.#commandSequence?.hasLeft) return;
+    this.#inquiryWanted = !this.#commandSequence?.hasLeft;
+    if (this.state !== "open" || this.#request || this.#inquiryWanted) return;
     const { originatorId, responderId } = this;
     const { bursts, pending } = this.#dataOut;
     const originator = this.#session.node.port.alpa ?? 0;
@@ -192,7 +195,7 @@ export class InitiatorExchange {
       () => {
         this.#wait();
         // The port may have sent it before `send` has returned.
-        if (this.#abortWanted) this.#session.node.port.simulation.after(0, () => this.inquire());
+        if (this.#abortWanted || this.#inquiryWanted) this.#session.node.port.simulation.after(0, () => this.inquire());
       },
     );
   }
