@@ -1,5 +1,6 @@
 import { simulateLoop } from "../../core/fc/index.js";
-import { BASELINE, cellsOf, nanosecondsPerPort, PER_PORT } from "../core/fc/thesis.js";
+import { backend, pattern, rig, status } from "../core/fc/rig.js";
+import { BASELINE, cellsOf, nanosecondsPerPort, ONE_TO_ONE, PER_PORT } from "../core/fc/thesis.js";
 
 function timed(work) {
   const start = process.cpuUsage();
@@ -54,6 +55,58 @@ for (const [name, values] of [
     [4, 32, 64, 256].map((kib) => [kib, ...values.map((value) => both({ size: kib * 1024, [name]: value }))]),
   );
 }
+
+table(
+  "Reads of 128 KiB from one disk at 1 Gbit/s, by ports, MiB/s",
+  ["Buffers, login credit", 2, 30, 60, 80, 100, 126],
+  [
+    [1, 0],
+    [2, 0],
+    [3, 1],
+  ].map(([initiatorBuffers, loginCredit]) => {
+    const one = { ...ONE_TO_ONE, size: 2 ** 17, initiatorBuffers, loginCredit };
+    const rates = [2, 30, 60, 80, 100, 126].map((ports) => simulateLoop({ ...one, idlePorts: ports - 2 }).mibPerSecond);
+    return [`${initiatorBuffers}, ${loginCredit}`, ...rates.map((rate) => rate.toFixed(1))];
+  }),
+);
+
+table(
+  "Reads from one disk over 100 km",
+  ["KiB", "Buffers", "MiB/s", "IOPS"],
+  [
+    [2, 4],
+    [2048, 4],
+    [2048, 52],
+  ].map(([kib, initiatorBuffers]) => {
+    const { mibPerSecond, iops } = simulateLoop({
+      ...ONE_TO_ONE,
+      speed: 2,
+      distanceMeters: 100_000,
+      size: kib * 1024,
+      initiatorBuffers,
+    });
+    return [kib, initiatorBuffers, mibPerSecond.toFixed(1), iops.toFixed(0)];
+  }),
+);
+
+table(
+  "Cost of a read with real bytes and CRCs",
+  ["KiB", "CPU ms"],
+  [
+    [4, 20_000],
+    [1024, 200],
+  ].map(([kib, count]) => {
+    const data = pattern(kib * 1024);
+    const { run, unit } = rig({}, [backend((arrival) => arrival.complete(status(data)))]);
+    const { seconds } = timed(() => {
+      for (let left = count; left > 0; left--) {
+        run({ dataInSize: data.length });
+        unit.arrivals.pop();
+      }
+    });
+    return [kib, ((seconds * 1000) / count).toFixed(2)];
+  }),
+);
 
 table(
   "Cost of 20,000 reads of 4 KiB, with the loop's initialization and logins",

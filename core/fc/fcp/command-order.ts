@@ -1,5 +1,5 @@
 /*
- * FCP-3's precise delivery (its §4.4). Each command for a LUN has the next command reference number, so that none
+ * FCP-3's precise delivery. Each command for a LUN has the next command reference number, so that none
  * overtakes one that was lost and has to be sent again.
  */
 

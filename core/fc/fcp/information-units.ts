@@ -5,7 +5,7 @@ import { bit, bits, EMPTY, Layout, paddingOf, uint } from "../../wire/layout.js"
 import { WORD_BYTES } from "../frame.js";
 import { Service } from "../link/payloads.js";
 
-/* The information units of FCP-3 §9. */
+/* The information units of FCP-3. */
 
 export const MANAGEMENT_FLAGS: Readonly<Record<SetFunction, number>> = {
   "abort-task-set": 0x02,

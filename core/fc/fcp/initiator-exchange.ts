@@ -31,7 +31,7 @@ export interface SessionContext {
 }
 
 /**
- * A command or a task management function at the initiator, with FCP-3's sequence-level recovery (its §12.4). It
+ * A command or a task management function at the initiator, with FCP-3's sequence-level recovery. It
  * relies on a loop's order of delivery: what a target sent before its answer to REC has arrived or is lost.
  */
 export class InitiatorExchange {

@@ -138,7 +138,7 @@ export class TargetExchange implements Arrival {
   answer(response: Omit<Response, "confirm">, dataIn: Buffer = EMPTY): void {
     const { node, timing } = this.#context;
     const { frameSize, responseMicroseconds } = node.port.settings;
-    // FCP-3 §4.5 allows no confirmation of task management.
+    // FCP allows no confirmation of task management.
     const confirm = this.#login.process?.confirm === true && response.code === undefined;
     this.#stop("answering");
     this.#dataIn = dataIn;
