@@ -2,6 +2,8 @@ import { MAX_TRANSFER_BYTES } from "../../core/scsi/limits.js";
 
 export const MAX_CONNECTIONS = 1024;
 export const LOGIN_SECONDS = 30;
+/** A login that has been silent for this long gives up its place when there is no other. */
+export const DISPENSABLE_SECONDS = 2;
 /** How long a peer may leave a PDU unfinished, an R2T unanswered, or our output unread while it says nothing. */
 export const STALL_SECONDS = 120;
 /** How long a peer gets to read our last words and close its side. */
@@ -26,3 +28,5 @@ export const PATIENCE_SECONDS = 5;
 /** Past either of these, a connection is not read until its peer reads. Traffic within the window reaches neither. */
 export const MAX_UNSENT_REPLIES = 4096;
 export const MAX_UNSENT_BYTES = 2 * SESSION_BUFFER_BYTES;
+/** The same for answers to Text requests and pings, which no window or pool accounts for. */
+export const MAX_UNSENT_ANSWER_BYTES = 2 ** 20;

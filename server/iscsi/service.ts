@@ -5,7 +5,7 @@ import { LoginFailure } from "../../core/iscsi/login-failure.js";
 import { AsyncEvent, asyncMessage, LoginStatus } from "../../core/iscsi/pdu.js";
 import type { Topology } from "../topology/topology.js";
 import { Connection } from "./connection.js";
-import { MAX_CONNECTIONS } from "./limits.js";
+import { DISPENSABLE_SECONDS, MAX_CONNECTIONS } from "./limits.js";
 import { LoginPhase } from "./login-phase.js";
 import type { PingSettings } from "./path.js";
 import type { Portal } from "./portal.js";
@@ -18,6 +18,8 @@ const GRACE_SECONDS = 1;
 export class IscsiService {
   readonly sessions: SessionRegistry;
   readonly #connections = new Set<Connection>();
+  /** Those of them that came over the limit. */
+  readonly #refused = new Set<Connection>();
   readonly #timer: NodeJS.Timeout;
   readonly #log: Logger;
 
@@ -56,13 +58,30 @@ export class IscsiService {
   }
 
   #accept(socket: Socket, portal: Portal): void {
-    const full = this.#connections.size >= MAX_CONNECTIONS;
+    const full = !this.#makeRoom();
     const refusal = full
       ? new LoginFailure(LoginStatus.outOfResources, `over the limit of ${MAX_CONNECTIONS} connections`)
       : undefined;
     const connection = new Connection(socket, portal, this.#log);
     connection.owner = new LoginPhase(connection, this.sessions, refusal);
     this.#connections.add(connection);
-    void connection.gone.then(() => this.#connections.delete(connection));
+    if (full) this.#refused.add(connection);
+    void connection.gone.then(() => {
+      this.#connections.delete(connection);
+      this.#refused.delete(connection);
+    });
+  }
+
+  /** Peers that connect and say nothing must not keep out those who would log in. */
+  #makeRoom(): boolean {
+    if (this.#connections.size - this.#refused.size < MAX_CONNECTIONS) return true;
+    for (const connection of this.#connections) {
+      const stalled = connection.owner instanceof LoginPhase && connection.silentSeconds >= DISPENSABLE_SECONDS;
+      if (!stalled || this.#refused.has(connection)) continue;
+      connection.destroy();
+      this.#connections.delete(connection);
+      return true;
+    }
+    return false;
   }
 }

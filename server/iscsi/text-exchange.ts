@@ -2,18 +2,21 @@ import { CAPABILITIES, isKey, resolve } from "../../core/iscsi/keys.js";
 import { NO_TAG, type Pdu, RejectReason, textRequest, textResponse } from "../../core/iscsi/pdu.js";
 import { NegotiationError, type Pair, TextBuffer } from "../../core/iscsi/text.js";
 import { EMPTY } from "../../core/wire/layout.js";
+import { Answers } from "./answers.js";
 import type { Connection } from "./connection.js";
 
 /** The Text requests of one connection (RFC 7143 §11.10), of which one exchange is under way at a time. */
 export class TextExchange {
   readonly #connection: Connection;
   readonly #sendTargets: (value: string) => Pair[];
+  readonly #answers: Answers;
   #text = new TextBuffer();
   #ttt = NO_TAG;
   #maxSegment: number | undefined;
 
   constructor(connection: Connection, sendTargets: (value: string) => Pair[]) {
     this.#connection = connection;
+    this.#answers = new Answers(connection);
     this.#sendTargets = sendTargets;
   }
 
@@ -39,7 +42,7 @@ export class TextExchange {
     const piece = continues ? EMPTY : this.#text.nextPiece(connection.maxSegment);
     const done = final && !continues && !this.#text.sending;
     this.#ttt = done ? NO_TAG : connection.nextTransferTag();
-    connection.send(textResponse.encode({ itt, ttt: this.#ttt, final: done, continues: this.#text.sending }), piece);
+    this.#answers.send(textResponse.encode({ itt, ttt: this.#ttt, final: done, continues: this.#text.sending }), piece);
     // §6.4: what was negotiated takes effect only when the exchange ends.
     if (done && this.#maxSegment) connection.maxSegment = this.#maxSegment;
   }

@@ -3,21 +3,10 @@ import { LevelMedium } from "../../../storage/blocks/level-medium.js";
 import { pattern } from "../../support/bytes.js";
 import { header, loggedIn, NONE, RawPeer } from "../../support/raw-peer.js";
 import { attach, iqn, pending, rig, stall } from "../../support/rig.js";
+import { ownTheClock } from "../../support/ticks.js";
 
 const WRITE_0 = "2a 00 00000000 00 0001 00";
 const writeOf = (seed) => ({ flags: 0xa1, length: 512, data: pattern(512, seed) });
-
-/** Takes over the server's once-a-second tick, and returns a way to let seconds pass. */
-function ownTheClock() {
-  const real = globalThis.setInterval;
-  const ticks = [];
-  vi.spyOn(globalThis, "setInterval").mockImplementation((callback, ms) =>
-    real(ms === 1000 && ticks.push(callback) ? () => {} : callback, ms),
-  );
-  return (seconds) => {
-    for (let second = 0; second < seconds; second++) for (const tick of ticks) tick();
-  };
-}
 
 describe("the command window", () => {
   test("CmdSN wraps", async () => {
