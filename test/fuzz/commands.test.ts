@@ -13,7 +13,8 @@ import { BLOCKS, keyOf, rowsOf, specsFor, subject } from "./subject.js";
 const { seed, rounds, options, report } = soak({ seed: 1, rounds: 1 });
 const STEPS = process.env.SOAK_ROUNDS ? 24 : 6;
 const MOST_DATA = 2 ** 18;
-const ACA_ACTIVE = "status 30";
+const RESERVE = 0x16;
+const [RESERVATION_CONFLICT, ACA_ACTIVE, TASK_ABORTED] = [0x18, 0x30, 0x40];
 
 const number = fc.oneof(
   { arbitrary: fc.constantFrom(0, 1, 1, 2, 3, 8), weight: 3 },
@@ -76,7 +77,14 @@ async function requestOf(row, { values, cdbEdits, listEdits, listLength, picks, 
 /** Sends a command until it is past unit attentions. If the target wanted another amount of data, it gets that too. */
 async function send(session, { cdb, dataOut, dataInLength }, history, retries = 8) {
   history.push(`${cdb.toString("hex")} ${dataOut ? `${dataOut.length}: ${dataOut.toString("hex", 0, 200)}` : ""}`);
-  const result = await session.command({ cdb, dataOut, dataInLength });
+  const command = session.command({ cdb, dataOut, dataInLength });
+  // A RESERVE may be queued until another initiator releases. It must then give way to an abort.
+  const timer = cdb[0] === RESERVE ? setTimeout(() => session.manage("abort-task", command), 250) : undefined;
+  const result = await command
+    .catch((error) =>
+      timer && error.code === "aborted" ? { status: TASK_ABORTED, residual: 0 } : Promise.reject(error),
+    )
+    .finally(() => clearTimeout(timer));
   const outcome = verdict(result);
   history.push(`  ${outcome}`);
   expect(outcome).not.toMatch(/^04\/44/);
@@ -95,7 +103,7 @@ function watchHandlers() {
     this.interceptor = async (_task, { row }, run) => {
       reached.add(keyOf(row));
       const outcome = await run();
-      if (!outcome.sense && outcome.status !== 0x18) succeeded.add(keyOf(row));
+      if (!outcome.sense && outcome.status !== RESERVATION_CONFLICT) succeeded.add(keyOf(row));
       return outcome;
     };
     attach.call(this, nexus);
@@ -109,7 +117,7 @@ async function play(bench, volume, steps, history) {
   const context = { ask, blockSize: volume.blockSize, naas: [volume.naa, bystanderNaa] };
   for (const [row, each] of steps) {
     const result = await send(sessions[each.sender], await requestOf(row, each, context), history);
-    if (verdict(result) === ACA_ACTIVE) for (const session of sessions) await session.manage("clear-aca");
+    if (result.status === ACA_ACTIVE) for (const session of sessions) await session.manage("clear-aca");
     // READ LONG and WRITE LONG say by how much their length is off.
     const excess = /LONG/.test(row.name) && result.sense?.information;
     if (!excess || each.values.length > 0) continue;

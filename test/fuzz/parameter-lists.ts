@@ -56,39 +56,63 @@ async function modeSelect({ pick, ask }, { length }) {
   return list.fill(0, 0, length === 6 ? 1 : 2);
 }
 
+/** ECMA-111 §6.2.2. Beside LUN 0 there is a disk at LUN 1 and a tape at LUN 2. */
+function copy({ pick }) {
+  const [disk, tape, count] = [pick("01", "00"), pick("02", "00"), be(pick(1, 4, 0, 70), 4)];
+  const record = pick("0200", "0400", "0000");
+  return pick(
+    `10 000000 ${disk} ${pick("01", "00")} 0000 ${count} 00000000 ${pick("00000010", "00000002")}`,
+    `00 000000 ${disk} ${tape} ${record} ${count} 00000000`,
+    `08 000000 ${tape} ${disk} ${record} ${count} 00000000`,
+    `18 000000 ${tape} ${pick("00", "02")} 0000 ${record} ${record} ${count}`,
+  );
+}
+
+/** Record length, first offset and number of records; then displacements and patterns. */
+function search({ pick, blockSize }) {
+  const term = () => be(pick(0, 3), 4) + sized(2, pick("00", "628e", "ffffffff"));
+  return (
+    be(pick(blockSize, 16, 100), 4) + be(pick(0, 8), 4) + be(pick(1, 1000), 4) + sized(2, term() + pick("", term()))
+  );
+}
+
 const addresses = ({ pick }) => pick("", "00000005", "00000001 00000009", "00000000 00000007");
 
 const LISTS = {
-  4: (context) =>
+  "04h": (context) =>
     context.pick(
       `00 ${context.pick("00", "02", "80", "a0")} ${sized(2, addresses(context))}`,
       `00 00 0000 ${sized(4, addresses(context))}`,
       "00 88 0000 00 01 0002 abcd",
       "01 80 0000",
     ),
-  7: (context) => `0000 ${sized(2, addresses(context))}`,
-  21: modeSelect,
-  85: modeSelect,
-  22: ({ pick }) => `${pick("00", "01", "02", "03")} 000008 ${be(pick(0, 16), 4)}`,
-  // SCSI-1 COPY, from a disk to a disk
-  24: () => "10 000000 00 00 0000 00000004 00000000 00000010",
-  29: () => "00 00 0000",
-  66: ({ pick }) => {
+  "07h": (context) => `0000 ${sized(2, addresses(context))}`,
+  "15h": modeSelect,
+  "55h": modeSelect,
+  "16h": ({ pick }) => `${pick("00", "01", "02", "03")} 000008 ${be(pick(0, 16), 4)}`,
+  "18h": copy,
+  "30h": search,
+  "31h": search,
+  "32h": search,
+  "39h": copy,
+  "3Ah": copy,
+  "1Dh": () => "00 00 0000",
+  "42h": ({ pick }) => {
     const descriptors = Array.from(
       { length: pick(0, 1, 3) },
       () => be(pick(0, 3, 64), 8) + be(pick(0, 1, 80), 4) + be(0, 4),
     );
     return `${be(6 + 16 * descriptors.length, 2)} ${be(16 * descriptors.length, 2)} 00000000 ${descriptors.join("")}`;
   },
-  72: ({ pick }) => `${pick("01", "82")} 00 ${sized(2, pick("5a", "deadbeef"))}`,
-  76: ({ pick, ask }) => ask(`4d 00 ${pick("42", "43", "46", "4e", "4f", "50", "6f")} 00 00 0000 0400 00`),
-  95: reserveOut,
-  131: extendedCopy,
-  164: ({ pick }) => pick(`00000000 ${pick("00", "01", "02", "03")} 00 0001`, "6e616d6500"),
+  "48h": ({ pick }) => `${pick("01", "82")} 00 ${sized(2, pick("5a", "deadbeef"))}`,
+  "4Ch": ({ pick, ask }) => ask(`4d 00 ${pick("42", "43", "46", "4e", "4f", "50", "6f")} 00 00 0000 0400 00`),
+  "5Fh": reserveOut,
+  "83h": extendedCopy,
+  A4h: ({ pick }) => pick(`00000000 ${pick("00", "01", "02", "03")} 00 0001`, "6e616d6500"),
 };
 
 /** Nothing for an opcode whose data has no structure that is known here. */
 export async function validList(row, context) {
-  const list = await LISTS[row.opcode]?.(context, row);
+  const list = await LISTS[`${be(row.opcode, 1).toUpperCase()}h`]?.(context, row);
   return typeof list === "string" ? hex(list) : list;
 }

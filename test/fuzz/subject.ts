@@ -36,6 +36,7 @@ export function specsFor(profile, { row, needs }, pick) {
   // Most rows that are not always offered are those of 32 bytes, which go with type 2.
   const type = row.offered !== "always" && media.protectionTypes.includes(2) ? 2 : pick(0, ...media.protectionTypes);
   const format = { protectionType: type, ...(media.removable === "optional" && { removable: pick(false, true) }) };
+  if (/CRYPTO/.test(row.name)) mixed.encrypted = true;
   const blockSize = pick(...blockSizes);
   return [
     spec(blockSize, { ...mixed, ...needs }, format),
@@ -52,6 +53,10 @@ export async function subject() {
   const sessions = [];
   for (const index of [0, 1])
     sessions.push(await attach(url, { initiatorName: `iqn.2026-12.test:fuzz${index}`, isid: 0x800000000000 + index }));
+  // For the commands that copy between the units of a target.
+  await bench.put("volumes/disk", { size: "1MiB", profile: "scsi1-disk" });
+  await bench.put("volumes/tape", { size: "16MiB", profile: "scsi1-tape" });
+  const others = ["disk", "tape"].map((volume, index) => ({ lun: index + 1, volume }));
   let [current, count] = ["fuzz", 0];
   /** Takes the first of the specifications that is valid. */
   const replace = async (specs) => {
@@ -59,7 +64,7 @@ export async function subject() {
     let response = { status: 400 };
     for (const spec of specs) if (response.status === 400) response = await bench.api("PUT", `volumes/${name}`, spec);
     expect(response.status, response.body.detail).toBe(201);
-    await bench.put("targets/fuzz", { luns: [{ lun: 0, volume: name }] });
+    await bench.put("targets/fuzz", { luns: [{ lun: 0, volume: name }, ...others] });
     expect((await bench.api("DELETE", `volumes/${current}`)).status).toBe(204);
     current = name;
     for (const session of sessions) await session.attentions();
