@@ -93,6 +93,8 @@ export class HttpPeer {
   }
 
   #timeOut(part: "head" | "body"): void {
+    // A request that has been refused must not take effect if the rest of it comes after all.
+    if (part === "body") this.#latest?.request.pause();
     if (part === "body" && this.#latest?.response.headersSent) this.destroy();
     else this.dismiss(tooSlow(part));
   }
