@@ -1,5 +1,6 @@
 import type { Writable } from "node:stream";
 import type {
+  AdapterState,
   AllCounters,
   Bus,
   BusPhase,
@@ -228,6 +229,10 @@ export class AdminClient {
     return (await this.#get<{ spans: BusPhase[] }>("buses", name, "timeline")).spans;
   }
 
+  getBusAdapter(name: string): Promise<AdapterState> {
+    return this.#get("buses", name, "adapter");
+  }
+
   /** A VCD file of its signals, if its `trace` is set. */
   downloadBusTrace(name: string): Promise<Buffer> {
     return this.#endpoint.bytes("GET", route("buses", name, "vcd"));
@@ -248,6 +253,10 @@ export class AdminClient {
 
   deleteLoop(name: string): Promise<void> {
     return this.#delete(route("loops", name));
+  }
+
+  getLoopAdapter(name: string): Promise<AdapterState> {
+    return this.#get("loops", name, "adapter");
   }
 
   /** An FC-2 pcap file of its frames, if its `trace` is set. */

@@ -1,5 +1,6 @@
 export { SpindleError } from "../../core/spindle-error.js";
 export type {
+  AdapterState,
   AllCounters,
   Bus,
   BusPhase,

@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from "commander";
 import { parseSize } from "../../core/size.js";
+import { typedValue } from "../../core/text.js";
 
 /** Parsers of arguments and option values. Commander puts the name and the value before their complaints. */
 
@@ -50,12 +51,6 @@ export function assignment(text: string, form: string): [name: string, value: st
   const [, name, value] = /^([^=]+)=(.+)$/.exec(text) ?? [];
   if (name && value) return [name, value];
   throw new InvalidArgumentError(`It must be of the form ${form}.`);
-}
-
-/** A flag, a number or text, as it looks. */
-export function typedValue(text: string): string | number | boolean {
-  if (/^(true|false)$/.test(text)) return text === "true";
-  return /^-?(\d+\.?\d*(e-?\d+)?|\.\d+|0x[\da-f]+)$/i.test(text) ? Number(text) : text;
 }
 
 /** `NAME=VALUE`. The name may be in kebab case. With no value, it is undefined. */

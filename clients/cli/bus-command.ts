@@ -34,6 +34,7 @@ export function addBusCommand(program: Command): void {
     put: (admin, name, settings) => admin.putBus(name, settings),
     delete: (admin, name) => admin.deleteBus(name),
     download: (admin, name) => admin.downloadBusTrace(name),
+    adapter: (admin, name) => admin.getBusAdapter(name),
     deviceTable: ({ devices }) =>
       table(
         devices,

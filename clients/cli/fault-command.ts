@@ -1,5 +1,5 @@
 import { Argument, type Command } from "commander";
-import { ACTION_NAMES } from "../../core/faults/action-names.js";
+import { ACTION_NAMES } from "../../core/faults/action-fields.js";
 import type { AdminClient, Fault, FaultSpec } from "../admin/index.js";
 import { byteCount, decimal, positiveNumber, seconds, wholeNumber } from "./arguments.js";
 import type { Report } from "./output.js";

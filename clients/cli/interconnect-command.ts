@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { AdminClient, Bus } from "../admin/index.js";
+import type { AdapterState, AdminClient, Bus } from "../admin/index.js";
 import { each, setting } from "./arguments.js";
 import { refuseExisting } from "./existence.js";
 import type { Report } from "./output.js";
@@ -22,6 +22,7 @@ export interface InterconnectKind<V extends View> {
   put(admin: AdminClient, name: string, settings: Settings): Promise<V>;
   delete(admin: AdminClient, name: string): Promise<void>;
   download(admin: AdminClient, name: string): Promise<Buffer>;
+  adapter(admin: AdminClient, name: string): Promise<AdapterState>;
   deviceTable(view: V): string[];
 }
 
@@ -62,11 +63,33 @@ function describe<V extends View>(kind: InterconnectKind<V>, view: V): Report {
     Settings: spelled(view),
     "Room for": `${view.capacity} volumes`,
     Commands: `${commands}, with ${bytes} bytes`,
-    Utilisation: `${(100 * utilisation).toFixed(1)}% of the simulated time`,
+    Utilisation: `${(100 * utilisation).toFixed(1)}%`,
     "Arbitration wait": `${(arbitrationWaitNanoseconds / Math.max(1, arbitrations) / 1000).toFixed(2)} µs on average`,
     Trouble: `${errors} errors, ${retries} retries, ${resets} resets`,
   });
   return { json: view, lines: [...lines, "", ...kind.deviceTable(view)] };
+}
+
+function describeAdapter(state: AdapterState): Report {
+  const hex = (value: number, bytes: number): string =>
+    value
+      .toString(16)
+      .padStart(2 * bytes, "0")
+      .toUpperCase();
+  const registers = table(state.registers, [
+    ["AT", ({ offset }) => hex(offset, 1), "right"],
+    ["REGISTER", ({ name }) => name],
+    ["VALUE", ({ value, width }) => hex(value, width), "right"],
+  ]);
+  const interrupts = table(
+    state.interrupts,
+    [
+      ["AT µs", ({ time }) => (time / 1000).toFixed(3), "right"],
+      ["INTERRUPT", ({ cause }) => cause],
+    ],
+    "No interrupts.",
+  );
+  return { json: state, lines: [...registers, "", ...interrupts] };
 }
 
 export function addInterconnectCommand<V extends View>(program: Command, kind: InterconnectKind<V>): Command {
@@ -94,6 +117,9 @@ export function addInterconnectCommand<V extends View>(program: Command, kind: I
   adminCommand(parent, "show <name>", "show its devices and counters", [`${word} show old`]).action(
     withAdmin(async (admin, name: string) => describe(kind, await kind.get(admin, name))),
   );
+  adminCommand(parent, "adapter <name>", "show its host adapter's registers and latest interrupts", [
+    `${word} adapter old`,
+  ]).action(withAdmin(async (admin, name: string) => describeAdapter(await kind.adapter(admin, name))));
   adminCommand(parent, "create <name>", `make a ${word}`, [create])
     .argument(...settings)
     .action(

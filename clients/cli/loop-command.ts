@@ -14,6 +14,7 @@ export function addLoopCommand(program: Command): void {
     put: (admin, name, settings) => admin.putLoop(name, settings),
     delete: (admin, name) => admin.deleteLoop(name),
     download: (admin, name) => admin.downloadLoopTrace(name),
+    adapter: (admin, name) => admin.getLoopAdapter(name),
     deviceTable: ({ devices }) =>
       table(devices, [
         ["AL_PA", ({ alpa }) => alpa?.toString(16).padStart(2, "0").toUpperCase()],

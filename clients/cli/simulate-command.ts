@@ -5,11 +5,11 @@ import {
   METRICS,
   type ModelName,
   PARAMETERS,
+  showValue,
   type Value,
 } from "../../core/experiments/parameters.js";
-import { showValue } from "../../core/experiments/plot.js";
 import type { Limit } from "../../core/sim/workload-limits.js";
-import { typedValue } from "./arguments.js";
+import { typedValue } from "../../core/text.js";
 import type { SimulateFlags } from "./simulate.js";
 import { subcommand } from "./subcommand.js";
 

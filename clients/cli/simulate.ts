@@ -1,7 +1,7 @@
 import { csvOf } from "../../core/experiments/csv.js";
-import type { Metric, ModelName, Row, Value } from "../../core/experiments/parameters.js";
+import { type Metric, type ModelName, type Row, showValue, type Value } from "../../core/experiments/parameters.js";
 import { planExperiment } from "../../core/experiments/plan.js";
-import { plotOf, showValue } from "../../core/experiments/plot.js";
+import { plotOf } from "../../core/experiments/plot.js";
 import { runExperiment } from "../../core/experiments/run.js";
 import { printJson, printLines, write } from "./output.js";
 import { withPercentage } from "./progress-bar.js";

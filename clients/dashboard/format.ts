@@ -38,3 +38,10 @@ export function iopsOf(counters: Counters | undefined): number {
 export function throughputOf(counters: Counters | undefined): number {
   return counters ? counters.readBytesPerSecond + counters.writeBytesPerSecond : 0;
 }
+
+/** `lba=5 tear` */
+export function formatSettings(settings: object): string {
+  return Object.entries(settings)
+    .map(([name, value]) => (value === true ? name : `${name}=${value}`))
+    .join(" ");
+}

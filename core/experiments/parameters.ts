@@ -1,6 +1,7 @@
 import { LOOP_DEFAULTS, LOOP_LIMITS } from "../fc/settings.js";
 import { between, FLAG, integer, type Limit, oneOf } from "../sim/workload-limits.js";
 import { WORKLOAD_DEFAULTS, WORKLOAD_LIMITS } from "../sim/workload-settings.js";
+import { formatSize } from "../size.js";
 import { BCH_CHOICES, GENERATIONS, SETTING_LIMITS } from "../spi/settings.js";
 
 export const MODELS = ["fcal", "spi"] as const;
@@ -67,4 +68,8 @@ export interface Row extends Readonly<Record<Metric, number>> {
   readonly failures: number;
   readonly simulatedSeconds: number;
   readonly parameters: Parameters;
+}
+
+export function showValue(name: string, value: Value | undefined): string {
+  return BYTE_COUNTS.includes(name) && typeof value === "number" ? formatSize(value) : String(value);
 }

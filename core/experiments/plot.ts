@@ -1,5 +1,4 @@
-import { formatSize } from "../size.js";
-import { BYTE_COUNTS, METRICS, type Metric, type Row, type Value } from "./parameters.js";
+import { METRICS, type Metric, type Row, showValue, type Value } from "./parameters.js";
 
 const AREA = { left: 70, right: 660, top: 20, bottom: 340 };
 const WIDTH = 690;
@@ -8,10 +7,6 @@ const MOST_LABELS = 12;
 /** The Okabe-Ito palette, which the colour-blind can tell apart. Further series differ in their dashes. */
 const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
 const DASHES = ["none", "7 4", "2 3"];
-
-export function showValue(name: string, value: Value | undefined): string {
-  return BYTE_COUNTS.includes(name) && typeof value === "number" ? formatSize(value) : String(value);
-}
 
 /** The x of each value: to scale if they are numbers, by their logarithm if those span a factor of 16, else evenly. */
 function placesOf(values: readonly (Value | undefined)[]): number[] {

@@ -4,7 +4,7 @@ import type { BlockRange, Medium } from "../scsi/medium.js";
 import { check, type Outcome, Status } from "../scsi/outcome.js";
 import { Sense, type SenseCode } from "../scsi/sense.js";
 import { TaskAborted } from "../scsi/task.js";
-import type { ActionName } from "./action-names.js";
+import type { ActionName } from "./action-fields.js";
 import { Corrupting, HalfWriting, Omitting, type Written } from "./lenses.js";
 import type { Rule, RuleSpec } from "./rule.js";
 import { ACCESSES, type Access, type Subject } from "./subject.js";
@@ -22,9 +22,6 @@ export interface Hit {
 }
 
 export interface Action {
-  /** The fields of a spec that belong to this action. It needs one of those in `needs`. */
-  readonly takes: readonly (keyof RuleSpec)[];
-  readonly needs?: readonly (keyof RuleSpec)[];
   /** What it can apply to, and what it does apply to unless the rule says. Left out, every command. */
   readonly can?: readonly Access[];
   readonly usual?: readonly Access[];
@@ -68,7 +65,6 @@ function look({ active }: Hit, lens: (medium: Medium) => Medium): void {
 /** An action on the data of the blocks that the command and the rule share. */
 function onBlocks(can: readonly Access[], run: (hit: Hit, range: BlockRange) => Promise<Outcome>): Action {
   return {
-    takes: [],
     can,
     usual: can,
     possible(rule, { disk }, _active, subject) {
@@ -156,7 +152,6 @@ const MOVES = ["read", "write"] as const;
 
 export const ACTIONS: Readonly<Record<ActionName, Action>> = {
   "medium-error": {
-    takes: ["afterRunning"],
     can: ACCESSES,
     usual: MOVES,
     run: failWith(({ rule, subject }) =>
@@ -166,43 +161,34 @@ export const ACTIONS: Readonly<Record<ActionName, Action>> = {
     ),
   },
   sense: {
-    takes: ["sense", "afterRunning"],
-    needs: ["sense"],
     run: failWith(({ rule, subject }) =>
       check(parseSenseCode(rule.spec.sense ?? ""), { information: rule.blocksOf(subject)?.lba }),
     ),
   },
   status: {
-    takes: ["status", "afterRunning"],
-    needs: ["status"],
     run: failWith(({ rule }) => ({ status: rule.spec.status ?? Status.good })),
   },
-  busy: { takes: [], run: failWith(() => ({ status: Status.busy })) },
-  "task-set-full": { takes: [], run: failWith(() => ({ status: Status.taskSetFull })) },
+  busy: { run: failWith(() => ({ status: Status.busy })) },
+  "task-set-full": { run: failWith(() => ({ status: Status.taskSetFull })) },
   "out-of-space": {
-    takes: [],
     can: ["write"],
     usual: ["write"],
     run: failWith(() => check(Sense.spaceAllocationFailed)),
   },
   delay: {
-    takes: ["milliseconds", "afterRunning"],
-    needs: ["milliseconds"],
     run: holdFor(({ rule, unit }, signal) => unit.clock.sleep(rule.spec.milliseconds ?? 0, signal)),
   },
   hang: {
-    takes: ["afterRunning"],
     run: holdFor((_hit, signal) => new Promise((resolve) => signal.addEventListener("abort", resolve))),
   },
-  throttle: { takes: ["bytesPerSecond", "iops"], needs: ["bytesPerSecond", "iops"], usual: MOVES, run: throttle },
+  throttle: { usual: MOVES, run: throttle },
   corrupt: onBlocks(MOVES, corrupt),
   "torn-write": onBlocks(["write"], tear),
   "lost-write": onBlocks(["write"], lose),
-  "misdirected-write": { ...onBlocks(["write"], misdirect), takes: ["shift"] },
-  "predict-failure": { takes: [], isEvent: true, run: beginAndGoOn },
-  "drop-connection": { takes: ["afterRunning"], run: cutOff(({ active }) => active.task.link?.drop()) },
+  "misdirected-write": onBlocks(["write"], misdirect),
+  "predict-failure": { isEvent: true, run: beginAndGoOn },
+  "drop-connection": { run: cutOff(({ active }) => active.task.link?.drop()) },
   "bad-digest": {
-    takes: ["digest"],
     possible({ spec }, _unit, { task }) {
       const { digest = "header" } = spec;
       return task.link?.spoilDigest[digest] !== undefined && (digest === "header" || task.dataInSize > 0);
@@ -212,18 +198,16 @@ export const ACTIONS: Readonly<Record<ActionName, Action>> = {
       return next();
     },
   },
-  "path-down": { takes: ["seconds", "afterRunning"], isEvent: true, run: cutOff((hit) => hit.begin()) },
+  "path-down": { isEvent: true, run: cutOff((hit) => hit.begin()) },
   "power-cut": {
-    takes: ["keep", "tear", "stayOff", "afterRunning"],
-    needs: ["volume"],
     isEvent: true,
     run: cutOff((hit) => hit.begin()),
   },
-  "parity-error": { takes: [], needs: ["bus"], run: beginAndGoOn },
-  "crc-error": { takes: [], needs: ["bus", "loop"], run: beginAndGoOn },
-  "lost-frame": { takes: [], needs: ["loop"], run: beginAndGoOn },
-  reset: { takes: [], needs: ["bus"], isEvent: true, run: beginAndGoOn },
-  lip: { takes: [], needs: ["loop"], isEvent: true, run: beginAndGoOn },
+  "parity-error": { run: beginAndGoOn },
+  "crc-error": { run: beginAndGoOn },
+  "lost-frame": { run: beginAndGoOn },
+  reset: { isEvent: true, run: beginAndGoOn },
+  lip: { isEvent: true, run: beginAndGoOn },
 };
 
 export function actionOf({ action }: RuleSpec): Action {

@@ -1,7 +1,7 @@
 import type { ActiveTask } from "../scsi/active-task.js";
 import type { BlockRange } from "../scsi/medium.js";
 import { Random } from "../sim/random.js";
-import type { ActionName } from "./action-names.js";
+import type { ActionName } from "./action-fields.js";
 import { type Access, namesCommand, overlapOf, type Subject } from "./subject.js";
 
 /** A fault as its user describes it. The server's schema documents each field. */

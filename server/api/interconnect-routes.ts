@@ -2,7 +2,7 @@ import type { TObject } from "typebox";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { Interconnects } from "../interconnects/interconnects.js";
 import type { CommonSpec, Model } from "../interconnects/live-interconnect.js";
-import { BusSpec, BusView, LoopSpec, LoopView, TimelineView } from "../interconnects/schemas.js";
+import { AdapterView, BusSpec, BusView, LoopSpec, LoopView, TimelineView } from "../interconnects/schemas.js";
 import type { Api, Context } from "./context.js";
 import { sendDownload } from "./download.js";
 import { ListOf, ListQuery, pageOf } from "./listing.js";
@@ -36,6 +36,9 @@ function collection<Spec extends CommonSpec>(
       const created = await topology.putInterconnect(all, params.name, body as Spec);
       return reply.code(created ? 201 : 200).send(all.kind.view(all.get(params.name)));
     },
+  );
+  api.get(`${one}/adapter`, { schema: { params: Named, response: { 200: AdapterView } } }, ({ params }) =>
+    all.get(params.name).adapterView(),
   );
   api.delete(one, { schema: { params: Named } }, async ({ params }, reply) => {
     await topology.deleteInterconnect(all, params.name);

@@ -56,3 +56,4 @@ export type Loop = interconnects.LoopView;
 export type SimulationSpec = simulations.SimulationSpec;
 export type SimulationInfo = simulations.SimulationView;
 export type PlotMetric = NonNullable<Static<typeof simulations.PlotQuery>["metric"]>;
+export type AdapterState = interconnects.AdapterView;

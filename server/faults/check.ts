@@ -1,4 +1,5 @@
-import { ACTIONS, actionOf } from "../../core/faults/actions.js";
+import { type ActionName, NEEDS, TAKES } from "../../core/faults/action-fields.js";
+import { actionOf } from "../../core/faults/actions.js";
 import { namesCommand } from "../../core/faults/subject.js";
 import { foldName } from "../../core/iscsi/names.js";
 import { profiles } from "../../core/profiles/index.js";
@@ -14,10 +15,14 @@ export interface Names {
 
 export const NEEDS_CACHE = "needs options.volatileCache, which lets a power cut take back its writes";
 
+type Fields = readonly (keyof FaultSpec)[];
+
 function checkFields(spec: FaultSpec): void {
-  const { takes, needs, can } = actionOf(spec);
-  for (const [other, action] of Object.entries(ACTIONS)) {
-    const stray = action.takes.find((field) => spec[field] !== undefined && !takes.includes(field));
+  const { can } = actionOf(spec);
+  const takes: Fields = TAKES[spec.action];
+  const needs = (NEEDS as Partial<Record<ActionName, Fields>>)[spec.action];
+  for (const [other, fields] of Object.entries<Fields>(TAKES)) {
+    const stray = fields.find((field) => spec[field] !== undefined && !takes.includes(field));
     if (stray)
       throw new InvalidField([stray], `does not go with the action ${spec.action}, but with one such as ${other}`);
   }

@@ -1,5 +1,5 @@
 import Type, { type Static } from "typebox";
-import { ACTION_NAMES } from "../../core/faults/action-names.js";
+import { ACTION_NAMES, type ActionName } from "../../core/faults/action-fields.js";
 import { ACCESSES } from "../../core/faults/subject.js";
 import { MAX_NAME_BYTES } from "../../core/iscsi/names.js";
 import { Name } from "../topology/schemas.js";
@@ -57,7 +57,7 @@ const optional = Type.Partial(
   }),
 ).properties;
 
-const action = Type.Enum([...ACTION_NAMES]);
+const action = Type.Enum(ACTION_NAMES as [ActionName]);
 
 export const FaultSpec = Type.Object({ action, ...optional }, strict);
 export type FaultSpec = Static<typeof FaultSpec>;

@@ -1,3 +1,4 @@
+import { BUS_ADAPTERS } from "../../core/adapters/models.js";
 import { Simulation } from "../../core/sim/simulation.js";
 import { ParallelBus } from "../../core/spi/index.js";
 import { InvalidField } from "../topology/refusals.js";
@@ -18,7 +19,7 @@ function refuseUnmet(spec: BusSpec, { wires: { settings } }: ParallelBus): void 
 export const BUS: Kind<BusSpec, ParallelBus, BusView> = {
   name: "bus",
   build(spec) {
-    const bus = new ParallelBus(new Simulation(), spec);
+    const bus = new ParallelBus(new Simulation(), spec, spec.adapter ? BUS_ADAPTERS[spec.adapter] : undefined);
     refuseUnmet(spec, bus);
     return bus;
   },

@@ -1,13 +1,17 @@
 import type { Logger } from "pino";
+import type { AdapterDriver } from "../../core/adapters/adapter.js";
 import { Bridge } from "../../core/sim/bridge.js";
 import type { Interconnect, InterconnectCounters } from "../../core/sim/interconnect.js";
 import { Runner } from "../../core/sim/runner.js";
+import { SpindleError } from "../../core/spindle-error.js";
 import { throttledErrorLog } from "../log.js";
 import type { Volume } from "../topology/volumes.js";
 import { wallClock } from "../wall-clock.js";
+import type { AdapterView } from "./schemas.js";
 
-/** The settings that change without a new model. */
 export interface CommonSpec {
+  readonly adapter?: string;
+  /** This and `trace` change without a new model. */
   readonly paced?: boolean;
   readonly trace?: number;
 }
@@ -31,6 +35,8 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
   model: M;
   readonly #onError: (error: unknown) => void;
   #runner: Runner;
+  /** For a paced model: when that began, and for how long it had been busy by then. */
+  #pacedSince = { milliseconds: wallClock.now(), busyNanoseconds: 0 };
 
   constructor(kind: "bus" | "loop", name: string, spec: Spec, model: M, log: Logger) {
     this.kind = kind;
@@ -43,6 +49,11 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
 
   revise(spec: Spec, model: M | undefined): void {
     if (spec.trace !== this.spec.trace) this.model.trace(spec.trace ?? 0);
+    if (model || !this.spec.paced)
+      this.#pacedSince = {
+        milliseconds: wallClock.now(),
+        busyNanoseconds: model ? 0 : this.model.counters().busyNanoseconds,
+      };
     this.spec = spec;
     this.#runner.paced = spec.paced ?? false;
     if (!model) return;
@@ -78,6 +89,20 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
     return [...this.bridges].find(([, bridge]) => bridge.address === address)?.[0].name;
   }
 
+  adapterView(): AdapterView {
+    const { adapter: model } = this.spec;
+    if (model === undefined) throw new SpindleError("not-found", `${this.kind} ${this.name} has no adapter`);
+    const { adapter } = this.model.initiator as AdapterDriver;
+    const { asserted, count, recent } = adapter.interrupt;
+    return {
+      model,
+      registers: adapter.registers(),
+      interruptAsserted: asserted,
+      interruptCount: count,
+      interrupts: recent,
+    };
+  }
+
   inject(fault: string): void {
     this.model.inject(fault);
   }
@@ -85,12 +110,19 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
   counters(): LiveCounters {
     const counters = this.model.counters();
     const { now } = this.model.simulation;
+    // The simulated clock stands still while there is nothing to do, which for a paced model is idle time.
+    const [busy, elapsed] = this.spec.paced
+      ? [
+          counters.busyNanoseconds - this.#pacedSince.busyNanoseconds,
+          (wallClock.now() - this.#pacedSince.milliseconds) * 1e6,
+        ]
+      : [counters.busyNanoseconds, now];
     const retries = [...this.bridges.values()].reduce((sum, bridge) => sum + bridge.retries, counters.retries);
     return {
       ...counters,
       retries,
       simulatedNanoseconds: now,
-      utilisation: now > 0 ? Math.min(1, counters.busyNanoseconds / now) : 0,
+      utilisation: elapsed > 0 ? Math.min(1, busy / elapsed) : 0,
     };
   }
 

@@ -1,3 +1,4 @@
+import { LOOP_ADAPTERS } from "../../core/adapters/models.js";
 import { Loop } from "../../core/fc/index.js";
 import { Simulation } from "../../core/sim/simulation.js";
 import type { Kind } from "./interconnects.js";
@@ -6,7 +7,12 @@ import type { LoopSpec, LoopView } from "./schemas.js";
 
 export const LOOP: Kind<LoopSpec, Loop, LoopView> = {
   name: "loop",
-  build: (spec) => new Loop(new Simulation(), { ...spec, traceFrames: spec.trace }),
+  build: (spec) =>
+    new Loop(
+      new Simulation(),
+      { ...spec, traceFrames: spec.trace },
+      { initiator: spec.adapter ? LOOP_ADAPTERS[spec.adapter] : undefined },
+    ),
   view(live: LiveInterconnect<LoopSpec, Loop>): LoopView {
     const { name, spec, model } = live;
     const devices = model.ports().map((port) => ({

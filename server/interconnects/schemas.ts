@@ -1,4 +1,5 @@
 import Type, { type Static } from "typebox";
+import { BUS_ADAPTERS, LOOP_ADAPTERS } from "../../core/adapters/models.js";
 import { LOOP_DEFAULTS, LOOP_LIMITS, MAX_TRACE_FRAMES } from "../../core/fc/settings.js";
 import { BCH_CHOICES, GENERATIONS, SETTING_LIMITS } from "../../core/spi/settings.js";
 import { TIMELINE_PHASES } from "../../core/spi/timeline.js";
@@ -13,9 +14,17 @@ function busNumber(name: keyof typeof SETTING_LIMITS, description: string): Type
   return (integer ? Type.Integer : Type.Number)({ ...limits, description }) as Type.TNumber;
 }
 
+function adapterAmong<Name extends string>(
+  models: Readonly<Record<Name, unknown>>,
+): Type.TOptional<Type.TEnum<[Name]>> {
+  return Type.Optional(
+    Type.Enum(Object.keys(models) as [Name], { description: "A host adapter to send all commands through" }),
+  );
+}
+
 const paced = flag("Take as long as the model says, in real time");
 
-export const busSettings = Type.Partial(
+const busSettings = Type.Partial(
   Type.Object({
     generation: Type.Enum([...GENERATIONS], { description: "ultra320 by default" }),
     wide: flag("16 data lines and IDs; by default from scsi-2 on"),
@@ -46,6 +55,7 @@ export const busSettings = Type.Partial(
 export const BusSpec = Type.Object(
   {
     ...busSettings,
+    adapter: adapterAmong(BUS_ADAPTERS),
     paced: Type.Optional(paced),
     trace: Type.Optional(busNumber("trace", "How many signal changes to keep for a VCD file; 0 by default")),
   },
@@ -58,6 +68,7 @@ const { traceFrames: _traceFrames, ...loopSettings } = propertiesOf(LOOP_LIMITS,
 export const LoopSpec = Type.Object(
   {
     ...loopSettings,
+    adapter: adapterAmong(LOOP_ADAPTERS),
     paced: Type.Optional(paced),
     trace: Type.Optional(
       Type.Integer({
@@ -77,7 +88,10 @@ const Counters = Type.Object(
     bytes: Type.Integer(),
     simulatedNanoseconds: Type.Number(),
     busyNanoseconds: Type.Number(),
-    utilisation: Type.Number({ description: "The share of the simulated time in which some port held the medium" }),
+    utilisation: Type.Number({
+      description:
+        "The share of the time in which some port held the medium: simulated time or, if it is paced, real time",
+    }),
     arbitrations: Type.Integer(),
     arbitrationWaitNanoseconds: Type.Number(),
     errors: Type.Integer({ description: "Those that a port detected" }),
@@ -126,6 +140,25 @@ export const LoopView = Type.Object({
   counters: Counters,
 });
 export type LoopView = Static<typeof LoopView>;
+
+export const AdapterView = Type.Object({
+  model: Type.String(),
+  registers: Type.Array(
+    Type.Object({
+      name: Type.String(),
+      offset: Type.Integer(),
+      width: Type.Integer({ description: "In bytes" }),
+      value: Type.Integer(),
+    }),
+  ),
+  interruptAsserted: Type.Boolean(),
+  interruptCount: Type.Integer(),
+  interrupts: Type.Array(
+    Type.Object({ time: Type.Number({ description: "In simulated nanoseconds" }), cause: Type.String() }),
+    { description: "The latest, oldest first" },
+  ),
+});
+export type AdapterView = Static<typeof AdapterView>;
 
 export const TimelineView = Type.Object({
   spans: Type.Array(

@@ -1,51 +1,10 @@
-import { type Browser, chromium, type Locator, type Page } from "playwright-core";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import type { Locator, Page } from "playwright-core";
+import { describe, expect, test } from "vitest";
+import { attempt, button, field, heading, launchChromium, linkIs, open, submit } from "../support/browser.js";
 import { pattern } from "../support/bytes.js";
 import { attach, iqn, rig, scratch } from "../support/rig.js";
 import { cluster, node, readKeys, readReservation, reserveOut } from "../support/scsi.js";
 import { have, succeed } from "../support/tools.js";
-
-let browser: Browser;
-
-/** Every test also proves that the page kept to its own origin and its policy, and threw nothing. */
-async function open({ server }, route = "", options = {}): Promise<Page> {
-  const context = await browser.newContext({ reducedMotion: "reduce", ...options });
-  const page = await context.newPage();
-  const faults: string[] = [];
-  const note = (url: string): void => {
-    if (new URL(url).host !== new URL(server.httpUrl).host) faults.push(`asked for ${url}`);
-  };
-  context.on("request", (request) => note(request.url()));
-  page.on("websocket", (socket) => note(socket.url()));
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => /Content.Security.Policy/i.test(message.text()) && faults.push(message.text()));
-  onTestFinished(async () => {
-    await context.close();
-    expect(faults).toEqual([]);
-  });
-  await page.goto(`${server.httpUrl}/#/${route}`);
-  return page;
-}
-
-const button = (within: Page | Locator, name: string): Locator => within.getByRole("button", { name, exact: true });
-const field = (within: Page | Locator, label: string): Locator => within.getByLabel(label, { exact: true });
-const heading = (page: Page, name: string): Promise<void> => page.getByRole("heading", { name, exact: true }).waitFor();
-const linkIs = (page: Page, state: string): Promise<void> => field(page, "Connection").getByText(state).waitFor();
-
-/** Opens a dialog, fills in its fields, submits it and waits for it to close. */
-async function submit(page: Page, opener: string, values: Record<string, string | boolean> = {}): Promise<void> {
-  await attempt(page, opener, values);
-  await page.getByRole("dialog").waitFor({ state: "hidden" });
-}
-
-async function attempt(page: Page, opener: string, values: Record<string, string | boolean> = {}): Promise<void> {
-  await button(page, opener).click();
-  const dialog = page.getByRole("dialog");
-  for (const [label, value] of Object.entries(values)) {
-    await (typeof value === "boolean" ? field(dialog, label).setChecked(value) : field(dialog, label).fill(value));
-  }
-  await dialog.locator("[type=submit]").click();
-}
 
 async function tabTo(page: Page, control: Locator): Promise<void> {
   await control.waitFor();
@@ -58,11 +17,7 @@ async function tabTo(page: Page, control: Locator): Promise<void> {
 }
 
 describe.runIf(have("chromium"))("the dashboard in Chromium", () => {
-  beforeAll(async () => {
-    const executablePath = (await succeed("sh", ["-c", "command -v chromium"])).trim();
-    browser = await chromium.launch({ executablePath, args: ["--disable-background-networking"] });
-  });
-  afterAll(() => browser?.close());
+  launchChromium();
 
   test("a volume and a target made in the forms take real load, which moves the chart", async () => {
     const bench = await rig();

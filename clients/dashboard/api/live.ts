@@ -1,5 +1,5 @@
 import { createContext } from "preact";
-import { useContext, useEffect, useState } from "preact/hooks";
+import { useContext, useEffect, useRef, useState } from "preact/hooks";
 import type { Topology } from "../../../server/api/types.js";
 import type { FeedState } from "./feed.js";
 import { read, reasonOf, request } from "./request.js";
@@ -45,5 +45,33 @@ export function useResource<Value>(path: string, load: (path: string) => Promise
       (error: unknown) => settle({ failure: reasonOf(error) }),
     );
   }, [path, load, revision]);
+  return resource;
+}
+
+interface Polling<Value> {
+  readonly paused?: boolean;
+  readonly load?: (path: string) => Promise<Value>;
+}
+
+/** Like `useResource`, for what changes without an event: it is read again every second, unless `paused`. */
+export function usePolled<Value>(
+  path: string,
+  { paused = false, load = read<Value> }: Polling<Value> = {},
+): Resource<Value> {
+  const { revision, history } = useLive();
+  const [resource, setResource] = useState<Resource<Value>>({});
+  const reading = useRef(false);
+  useEffect(() => {
+    if (paused || reading.current) return;
+    reading.current = true;
+    load(path)
+      .then(
+        (value) => setResource({ value }),
+        (error: unknown) => setResource((shown) => ({ ...shown, failure: reasonOf(error) })),
+      )
+      .finally(() => {
+        reading.current = false;
+      });
+  }, [path, paused, load, revision, history]);
   return resource;
 }

@@ -28,19 +28,24 @@ export function reasonOf(error: unknown): string {
 }
 
 /** Rejects with the problem's `detail` as the message. */
-export async function request<Result = void>(method: string, path: string, body?: unknown): Promise<Result> {
+export async function send(method: string, path: string, body?: unknown, signal?: AbortSignal): Promise<Response> {
   const token = storedToken();
   const headers = new Headers();
   if (token) headers.set("authorization", `Bearer ${token}`);
   if (body !== undefined) headers.set("content-type", "application/json");
-  const response = await fetch(apiUrl(path), { method, headers, body: JSON.stringify(body) }).catch(() => {
+  const response = await fetch(apiUrl(path), { method, headers, body: JSON.stringify(body), signal }).catch(() => {
     throw new Error("The server cannot be reached.");
   });
-  if (response.ok) return (response.status === 204 ? undefined : await response.json()) as Result;
+  if (response.ok) return response;
 
   const problem: Partial<Problem> = await response.json().catch(() => ({}));
   const detail = problem.detail ?? `The server answered ${response.status}.`;
   throw response.status === 401 ? new Unauthorized(detail) : new Error(detail);
+}
+
+export async function request<Result = void>(method: string, path: string, body?: unknown): Promise<Result> {
+  const response = await send(method, path, body);
+  return (response.status === 204 ? undefined : await response.json()) as Result;
 }
 
 export function read<Result>(path: string): Promise<Result> {

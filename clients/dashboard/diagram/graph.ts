@@ -62,6 +62,7 @@ export function portalOf(portals: readonly Portal[], session: SessionInfo, reach
 }
 
 export function buildGraph({ portals, targets, volumes, sessions }: Topology): Graph {
+  const vias = new Map(targets.flatMap(({ luns }) => luns.flatMap(({ volume, via }) => (via ? [[volume, via]] : []))));
   return {
     nodes: [
       ...[...new Set(sessions.map(({ initiator }) => initiator))].map(initiatorNode),
@@ -76,6 +77,7 @@ export function buildGraph({ portals, targets, volumes, sessions }: Topology): G
       ...volumes.map(({ name, size, readOnly, from, snapshots }) => {
         const traits = [
           formatSize(size),
+          vias.has(name) && `via ${vias.get(name)}`,
           readOnly && "read-only",
           from && "clone",
           snapshots && counted(snapshots, "snapshot"),

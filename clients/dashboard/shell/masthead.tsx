@@ -1,11 +1,21 @@
 import type { VNode } from "preact";
+import type { Topology } from "../../../server/api/types.js";
 import type { FeedState, Link } from "../api/feed.js";
 import { Icon } from "../controls/icon.js";
 import { formatCount } from "../format.js";
 import { href } from "./route.js";
 import type { Theme } from "./theme.js";
 
-const SECTIONS = { volumes: "Volumes", targets: "Targets", sessions: "Sessions", portals: "Portals" } as const;
+const SECTIONS: readonly [slug: string, label: string, count?: (topology: Topology) => number][] = [
+  ["volumes", "Volumes", ({ volumes }) => volumes.length],
+  ["targets", "Targets", ({ targets }) => targets.length],
+  ["sessions", "Sessions", ({ sessions }) => sessions.length],
+  ["portals", "Portals", ({ portals }) => portals.length],
+  ["faults", "Faults", ({ faults }) => faults.length],
+  ["trace", "Trace"],
+  ["transports", "Buses and loops", ({ buses, loops }) => buses.length + loops.length],
+  ["simulate", "Simulate"],
+];
 const LINK_NAMES: Record<Link, string> = {
   connecting: "Connecting",
   live: "Live",
@@ -35,9 +45,9 @@ export function Masthead({ state, section, theme, onToggleTheme }: MastheadProps
         <a href={href()} aria-current={section === "" ? "page" : undefined}>
           Overview
         </a>
-        {(Object.keys(SECTIONS) as (keyof typeof SECTIONS)[]).map((name) => (
+        {SECTIONS.map(([name, label, count]) => (
           <a key={name} href={href(name)} aria-current={section === name ? "page" : undefined}>
-            {SECTIONS[name]} {state.topology && <span class="count">{formatCount(state.topology[name].length)}</span>}
+            {label} {state.topology && count && <span class="count">{formatCount(count(state.topology))}</span>}
           </a>
         ))}
       </nav>

@@ -3,10 +3,15 @@ import { useErrorBoundary, useLayoutEffect, useRef } from "preact/hooks";
 import { useLive } from "../api/live.js";
 import { reasonOf } from "../api/request.js";
 import { Empty } from "../controls/layout.js";
+import { FaultPage } from "../faults/fault-list.js";
 import { PortalList } from "../network/portal-list.js";
 import { SessionList } from "../network/session-list.js";
+import { SimulatePage } from "../simulate/simulate-page.js";
 import { TargetList } from "../targets/target-list.js";
 import { TargetPage } from "../targets/target-page.js";
+import { TracePage } from "../trace/trace-page.js";
+import { TransportList } from "../transports/transport-list.js";
+import { TransportPage } from "../transports/transport-page.js";
 import { VolumeList } from "../volumes/volume-list.js";
 import { VolumePage } from "../volumes/volume-page.js";
 import { Overview } from "./overview.js";
@@ -28,7 +33,7 @@ export function Pages({ route }: { route: string[] }): VNode {
 }
 
 function Page({ section, name, tab }: { section: string; name: string; tab: string }): VNode {
-  const { volumes, targets } = useLive().topology;
+  const { volumes, targets, buses, loops } = useLive().topology;
   const [error] = useErrorBoundary();
   if (error) return <Empty title="This page could not be drawn">{reasonOf(error)}</Empty>;
 
@@ -49,6 +54,21 @@ function Page({ section, name, tab }: { section: string; name: string; tab: stri
       return <SessionList initiator={name} />;
     case "portals":
       return <PortalList />;
+    case "faults":
+      return <FaultPage />;
+    case "trace":
+      return <TracePage />;
+    case "transports": {
+      if (!name) return <TransportList />;
+      const kind = buses.some((bus) => bus.name === name) ? "bus" : loops.some((loop) => loop.name === name) && "loop";
+      return kind ? (
+        <TransportPage key={kind} kind={kind} name={name} />
+      ) : (
+        <Missing what={`bus or loop named ${name}`} />
+      );
+    }
+    case "simulate":
+      return <SimulatePage />;
     default:
       return <Missing what="such page" />;
   }

@@ -2,7 +2,7 @@ import type { VNode } from "preact";
 import { useId, useMemo, useRef } from "preact/hooks";
 import { formatSize } from "../../../core/size.js";
 import { useLive } from "../api/live.js";
-import { TextField } from "../controls/fields.js";
+import { SelectField, TextField } from "../controls/fields.js";
 import { Icon } from "../controls/icon.js";
 import type { LunDraft } from "./target-draft.js";
 
@@ -12,7 +12,8 @@ interface LunMapProps {
 }
 
 export function LunMap({ value: luns, onChange }: LunMapProps): VNode {
-  const { volumes } = useLive().topology;
+  const { volumes, buses, loops } = useLive().topology;
+  const ways = ["", ...[...buses, ...loops].map(({ name }) => name)];
   const addButton = useRef<HTMLButtonElement>(null);
   // One list of suggestions serves every row; a select in each would grow as LUNs times volumes.
   const list = useId();
@@ -25,7 +26,7 @@ export function LunMap({ value: luns, onChange }: LunMapProps): VNode {
     const taken = new Set(luns.map(({ lun }) => Number(lun)));
     let free = 0;
     while (taken.has(free)) free++;
-    onChange([...luns, { row: (luns.at(-1)?.row ?? 0) + 1, lun: String(free), volume: "" }]);
+    onChange([...luns, { row: (luns.at(-1)?.row ?? 0) + 1, lun: String(free), volume: "", via: "" }]);
   }
 
   function edit(row: number, change: Partial<LunDraft>): void {
@@ -41,7 +42,7 @@ export function LunMap({ value: luns, onChange }: LunMapProps): VNode {
     <fieldset>
       <legend>LUN map</legend>
       <datalist id={list}>{suggestions}</datalist>
-      {luns.map(({ row, lun, volume }, index) => (
+      {luns.map(({ row, lun, volume, via }, index) => (
         <div key={row} class="lun-row">
           <TextField
             bare
@@ -60,6 +61,16 @@ export function LunMap({ value: luns, onChange }: LunMapProps): VNode {
             value={volume}
             onChange={(next) => edit(row, { volume: next })}
           />
+          {ways.length > 1 && (
+            <SelectField
+              bare
+              label={`Way to LUN ${lun}`}
+              options={ways}
+              describe={(way) => (way ? `via ${way}` : "direct")}
+              value={via}
+              onChange={(next) => edit(row, { via: next })}
+            />
+          )}
           <button type="button" class="icon-only" aria-label={`Remove LUN ${lun}`} onClick={() => remove(row)}>
             <Icon name="remove" />
           </button>

@@ -5,6 +5,8 @@ export interface LunDraft {
   readonly row: number;
   readonly lun: string;
   readonly volume: string;
+  /** Empty for the direct way. */
+  readonly via: string;
 }
 
 export interface ChapDraft {
@@ -35,7 +37,7 @@ export function draftOf(target: Partial<Target>): TargetDraft {
   return {
     name: target.name ?? "",
     iqn: target.iqn ?? "",
-    luns: (target.luns ?? []).map(({ lun, volume }, row) => ({ row, lun: String(lun), volume })),
+    luns: (target.luns ?? []).map(({ lun, volume, via = "" }, row) => ({ row, lun: String(lun), volume, via })),
     chap: chapDraft(target.chap),
     mutualChap: chapDraft(target.mutualChap),
     restricted: target.initiators !== undefined,
@@ -53,7 +55,11 @@ export function specOf(draft: TargetDraft): TargetSpec {
   const initiators = draft.initiators.split("\n").map((line) => line.trim());
   return {
     iqn: draft.iqn.trim() || undefined,
-    luns: draft.luns.map(({ lun, volume }) => ({ lun: Number(lun), volume: volume.trim() })),
+    luns: draft.luns.map(({ lun, volume, via }) => ({
+      lun: Number(lun),
+      volume: volume.trim(),
+      via: via || undefined,
+    })),
     chap: credentials(draft.chap),
     mutualChap: draft.chap.enabled ? credentials(draft.mutualChap) : undefined,
     initiators: draft.restricted ? initiators.filter(Boolean) : undefined,

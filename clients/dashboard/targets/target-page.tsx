@@ -54,7 +54,20 @@ export function TargetPage({ target }: { target: Target }): VNode {
             empty={<Empty title="No LUNs">Edit the target to map a volume.</Empty>}
             columns={[
               { heading: "LUN", cell: ({ lun }) => lun },
-              { heading: "Volume", cell: ({ volume }) => <a href={href("volumes", volume)}>{volume}</a> },
+              {
+                heading: "Volume",
+                cell: ({ volume, via }) => (
+                  <>
+                    <a href={href("volumes", volume)}>{volume}</a>
+                    {via && (
+                      <>
+                        {" "}
+                        via <a href={href("transports", via)}>{via}</a>
+                      </>
+                    )}
+                  </>
+                ),
+              },
               {
                 heading: "IOPS",
                 kind: "number",

@@ -8,6 +8,7 @@ import { SenseTable } from "../charts/sense-table.js";
 import { Confirm, DialogButton } from "../controls/dialog.js";
 import { Facts, PageHeader } from "../controls/layout.js";
 import { NameLinks } from "../controls/name-links.js";
+import { VolumeFaults } from "../faults/fault-list.js";
 import { counted, formatCount } from "../format.js";
 import { go, href } from "../shell/route.js";
 import { NewTarget } from "../targets/target-form.js";
@@ -35,6 +36,7 @@ const TABS = [
   { slug: "reservations", label: "Reservations", View: ReservationView },
   { slug: "mode-pages", label: "Mode pages", View: ModePages },
   { slug: "paths", label: "Paths", View: PathStates },
+  { slug: "faults", label: "Faults and power", View: VolumeFaults },
 ] as const;
 
 export function VolumePage({ volume, tab }: { volume: Volume; tab: string }): VNode {
