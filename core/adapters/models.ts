@@ -2,8 +2,18 @@ import type { LoopInitiator } from "../fc/index.js";
 import type { Port } from "../fc/port/port.js";
 import type { BusInitiator, InitiatorFactory } from "../spi/index.js";
 import type { AdapterDriver } from "./adapter.js";
+import { aic7770 } from "./aic7770/index.js";
+import { busLogicInitiator } from "./buslogic/index.js";
+import { sunInitiator } from "./sun/index.js";
+import { createTachyon } from "./tachyon/index.js";
 
 /** Each adapter under its reference driver, by the name that `adapter` takes on a bus or loop. */
-export const BUS_ADAPTERS: Record<string, InitiatorFactory<BusInitiator & AdapterDriver>> = {};
+export const BUS_ADAPTERS = { sun: sunInitiator, buslogic: busLogicInitiator, aic7770 } satisfies Record<
+  string,
+  InitiatorFactory<BusInitiator & AdapterDriver>
+>;
 
-export const LOOP_ADAPTERS: Record<string, (port: Port) => LoopInitiator & AdapterDriver> = {};
+export const LOOP_ADAPTERS = { tachyon: createTachyon } satisfies Record<
+  string,
+  (port: Port) => LoopInitiator & AdapterDriver
+>;

@@ -48,6 +48,10 @@ export class Bridge implements Unit {
     this.#onError = onError;
   }
 
+  get lacksReportLuns(): boolean {
+    return this.#unit.lacksReportLuns;
+  }
+
   get address(): number | undefined {
     return this.#plug?.address;
   }
@@ -219,7 +223,13 @@ export class Bridge implements Unit {
       this.#waiting.unshift(crossing);
       return;
     }
-    if (result.kind === "failure") crossing.end(this.#failure(result.sense));
+    // After a bus reset, a unit attention would say that the command has not run.
+    if (result.kind === "failure")
+      crossing.end(
+        this.#failure(
+          arrived && result.sense.key === SenseKey.unitAttention ? Sense.communicationFailure : result.sense,
+        ),
+      );
     else if (result.kind === "aborted")
       crossing.end(given?.status === Status.taskAborted && !arrived?.silently ? given : undefined);
     else if (faithful && arrived?.silently) crossing.end(undefined);

@@ -6,20 +6,7 @@ import { commandLine } from "../support/cli.js";
 import { blockSession, filled, READ, WRITE } from "../support/faults.js";
 import { attach, pending, rig, scratch, verdict } from "../support/rig.js";
 import { node, reserveOut } from "../support/scsi.js";
-
-async function bridged(collection, spec, options = {}) {
-  const bench = await rig(options);
-  const path = `${collection}/wire`;
-  await bench.put(path, spec);
-  const url = await bench.volume("test", {}, { luns: [{ lun: 0, volume: "test", via: "wire" }] });
-  const fault = async (rule) => {
-    const { status, body } = await bench.api("POST", "faults", rule);
-    if (status !== 201) throw new Error(body.detail);
-    return `faults/${body.id}`;
-  };
-  const counters = async () => (await bench.api("GET", path)).body.counters;
-  return { ...bench, path, url, fault, counters, disk: await blockSession(url, node(1)) };
-}
+import { bridged } from "../support/via.js";
 
 const WIRES = [
   ["buses", {}],
@@ -237,4 +224,27 @@ it("is managed from the command line, which keeps via when it edits a target", a
   expect(await spindle("loop set ring speed= trace=100")).toMatch(/Settings +serviceClass=2 trace=100\n/);
   await attach(urlOf("t"));
   expect(await spindle(`loop save ring ${join(scratch(), "ring.pcap")}`)).toMatch(/^Wrote [\d.]+ KiB/);
+});
+
+describe.each(["buses", "loops"])("an old device via one of the %s", (collection) => {
+  it("gives a tape's residue and file mark, and leaves REPORT LUNS to the target", async () => {
+    const { disk: tape } = await bridged(collection, {}, {}, { profile: "scsi1-tape" });
+    const record = pattern(301);
+    expect([
+      await tape.ask("0a 00 00012d 00", record),
+      await tape.ask("10 00 000001 00"),
+      await tape.ask("01"),
+    ]).toEqual(["GOOD", "GOOD", "GOOD"]);
+    const short = await tape.send("08 00 000200 00", 512);
+    expect(short).toMatchObject({ status: 2, data: record, sense: { information: 211 } });
+    expect((await tape.send("08 00 000200 00", 512)).status).toBe(2);
+    expect((await tape.get("03 000000 ff 00"))[2]).toBe(0x80);
+    expect(await tape.get("a0 0000000000 00000100 0000")).toHaveLength(16);
+  });
+
+  it("links a relative read to a write", async () => {
+    const { disk } = await bridged(collection, {}, {}, { profile: "scsi1-disk" });
+    expect(await disk.ask("2a 00 00000007 00 0002 01", Buffer.concat([filled(1), filled(2)]))).toBe("status 10");
+    expect(await disk.get("28 01 ffffffff 00 0001 00", 512)).toEqual(filled(1));
+  });
 });
