@@ -96,15 +96,17 @@ export interface RunLength {
 }
 
 const WARM_UP_ROUNDS = 10;
-const MEASURED_ROUNDS = { least: 20, most: 200 };
+const LEAST_ROUNDS = 20;
 const MEASURED_BYTES = 256 * 2 ** 20;
-const MEASURED_REQUESTS = 1600;
+/** A load without chance in its timing settles into a cycle, and needs few. */
+const MEASURED_REQUESTS = { regular: 480, random: 3200 };
 
 /** Counts in rounds of one request for each place in the queues, since a closed loop tends to end them in batches. */
 export function syntheticLength({ disks, queueDepth, size, ...given }: Workload): RunLength {
   const round = disks * queueDepth;
-  const enough = Math.ceil(Math.min(MEASURED_BYTES / size, MEASURED_REQUESTS) / round);
-  const rounds = Math.max(MEASURED_ROUNDS.least, Math.min(MEASURED_ROUNDS.most, enough));
+  const isRegular = given.arrivals === "closed" && Number.isInteger(given.readFraction);
+  const enough = Math.min(MEASURED_BYTES / size, MEASURED_REQUESTS[isRegular ? "regular" : "random"]);
+  const rounds = Math.max(LEAST_ROUNDS, Math.ceil(enough / round));
   const length = { warmUp: given.warmUp ?? WARM_UP_ROUNDS * round, requests: given.requests ?? rounds * round };
   checkRunBytes((length.warmUp + length.requests + round) * size);
   return length;

@@ -32,7 +32,7 @@ export class AdapterTiming {
   readonly #dma: Stage;
   readonly #singleFrame: Stage;
   readonly #transferReady: Stage;
-  /** Bursts of data-out. The first has the DMA engine. */
+  /** Bursts of data-out. The first is in the port. */
   readonly #bursts: (() => void)[] = [];
 
   constructor(simulation: Simulation, settings: Settings) {
@@ -78,16 +78,18 @@ export class AdapterTiming {
   }
 
   /**
-   * Acts on an FCP_XFER_RDY. Bursts wait for the DMA engine, not in the port, so a command is behind one at most.
-   * Returns the function that ends this one's turn, or its wait.
+   * Acts on an FCP_XFER_RDY. Bursts wait here with their first frame fetched, not in the port, so that a command is
+   * behind one at most. Returns the function that ends this one's turn, or its wait.
    */
   queueBurst(bytes: number, send: () => void): () => void {
     const bursts = this.#bursts;
     const begin = (): void => {
-      event = this.fetch(bytes, 0, send);
+      event = this.#simulation.after(0, send);
     };
     let event = this.#simulation.after(this.#transferReady.book(this.#settings.transferReadyMicroseconds), () => {
-      if (bursts.push(begin) === 1) begin();
+      event = this.fetch(bytes, 0, () => {
+        if (bursts.push(begin) === 1) begin();
+      });
     });
     return () => {
       this.#simulation.cancel(event);
