@@ -11,6 +11,9 @@ import { bridged } from "../support/via.js";
 describe.each([
   ["sun", "buses"],
   ["buslogic", "buses"],
+  ["53c700", "buses"],
+  ["53c810a", "buses"],
+  ["53c875", "buses"],
   ["aic7770", "buses"],
   ["tachyon", "loops"],
 ])("live traffic through the %s adapter", (adapter, collection) => {
