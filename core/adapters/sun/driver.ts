@@ -1,6 +1,7 @@
 import { requestSenseCdb } from "../../scsi/commands/request-sense.js";
 import { Status } from "../../scsi/outcome.js";
-import { Sense, type SenseCode } from "../../scsi/sense.js";
+import { Sense, type SenseCode, SenseKey } from "../../scsi/sense.js";
+import { parseSense } from "../../scsi/sense-format.js";
 import type { Exchange, Request, Result, SetFunction } from "../../sim/interconnect.js";
 import { Process, type Steps } from "../../sim/process.js";
 import type { SimEvent } from "../../sim/simulation.js";
@@ -10,7 +11,7 @@ import { LONGEST_SENSE } from "../../spi/wire/information-units.js";
 import { SpindleError } from "../../spindle-error.js";
 import { EMPTY } from "../../wire/layout.js";
 import type { AdapterDriver } from "../adapter.js";
-import { checkNarrowId, isNarrowId, isNarrowLun, NARROW_IDS } from "../narrow-ids.js";
+import { checkNarrowId, isNarrowId, isNarrowLun, NARROW_IDS, NARROW_LUNS } from "../narrow-ids.js";
 import { ABORTED, failure, type OpenRequest, OpenRequests } from "../open-requests.js";
 import type { SunAdapter } from "./adapter.js";
 import { WINDOW_BYTES } from "./dma-window.js";
@@ -23,6 +24,13 @@ const RESET_HOLD = 25_000;
 /** How long an aborted command has to end by itself. Without ATN, all else that stops it is a bus reset. */
 const ABORT_GRACE = 500e6;
 
+function senseRequest(request: Request): Request {
+  const cdb = requestSenseCdb.encode({ allocationLength: LONGEST_SENSE });
+  cdb[0] = Opcode.requestSense;
+  cdbLun.set(cdb, request.lun);
+  return { ...request, cdb, dataOut: EMPTY, dataInSize: LONGEST_SENSE };
+}
+
 /** The reference driver of the Sun adapter. It runs one command at a time. */
 export class SunDriver implements AdapterDriver, BusInitiator {
   readonly adapter: SunAdapter;
@@ -33,6 +41,8 @@ export class SunDriver implements AdapterDriver, BusInitiator {
   readonly #requests: OpenRequests;
   /** Those who wait for a bus reset. */
   readonly #resets: (() => void)[] = [];
+  /** Units that may still hold the sense of a command that failed. */
+  readonly #unfetched = new Set<number>();
   #process: Process | undefined;
   #active: OpenRequest | undefined;
   #grace: SimEvent | undefined;
@@ -117,19 +127,26 @@ export class SunDriver implements AdapterDriver, BusInitiator {
     }
   }
 
+  /**
+   * A parity error in a CDB's LUN bits leaves the sense with another unit. What REQUEST SENSE then finds is nothing, or
+   * that of an earlier command whose own was never fetched.
+   */
   *#carry(request: Request): Steps<Result> {
+    const unit = request.address * NARROW_LUNS + request.lun;
     const result = yield* new Transaction(this.#host, request).run();
-    if (result.kind !== "status" || result.status !== Status.checkCondition) return result;
+    if (result.kind === "failure" && result.sense === Sense.parityError) this.#unfetched.add(unit);
+    if (result.kind !== "status") return result;
+    const doubtful = this.#unfetched.delete(unit);
+    if (result.status !== Status.checkCondition) return result;
     if (this.#senses(SunControl.reset)) return failure(Sense.busReset);
-    const cdb = requestSenseCdb.encode({ allocationLength: LONGEST_SENSE });
-    cdb[0] = Opcode.requestSense;
-    cdbLun.set(cdb, request.lun);
-    const fetch = { ...request, cdb, dataOut: EMPTY, dataInSize: LONGEST_SENSE };
-    const fetched = yield* new Transaction(this.#host, fetch).run();
-    if (fetched.kind !== "status") return fetched;
-    // A parity error in a CDB's LUN bits leaves the sense with another unit.
-    const found = fetched.status === Status.good && fetched.data.length > 0;
-    return found ? { ...result, sense: fetched.data } : failure(Sense.communicationFailure);
+    const fetched = yield* new Transaction(this.#host, senseRequest(request)).run();
+    if (fetched.kind !== "status" || fetched.status !== Status.good) {
+      this.#unfetched.add(unit);
+      return fetched.kind === "status" ? failure(Sense.communicationFailure) : fetched;
+    }
+    // A unit attention is due whichever command has drawn it.
+    const trusted = doubtful ? parseSense(fetched.data)?.key === SenseKey.unitAttention : fetched.data.length > 0;
+    return trusted ? { ...result, sense: fetched.data } : failure(Sense.communicationFailure);
   }
 
   *#freeBus(): Steps {

@@ -193,6 +193,25 @@ test("the driver takes the LUN from the CDB, and asks that unit for its sense", 
   expect(verdict(send(TUR, { lun: 3 }))).toBe("failure 05/24/00");
 });
 
+test("the driver does not pass one command's sense off as the next one's", () => {
+  const { send, bus, unit } = narrowBench(sunInitiator);
+  const verdicts = new Set();
+  unit.handle = (arrival) => arrival.complete(checkCondition(3, 0x11));
+  for (let round = 0; round < 8; round++) {
+    bus.inject("status-error");
+    expect(verdict(send(TUR))).toBe("failure 0B/47/00");
+    // Only the CDB's second byte is damaged, in some rounds in its LUN bits.
+    let requests = 0;
+    bus.wires.cable.errorRate = 1;
+    bus.wires.cable.noise = () => (++requests === 2 ? 1 << (round % 8) : 0);
+    verdicts.add(verdict(send(TUR)));
+    delete bus.wires.cable.noise;
+    bus.wires.cable.errorRate = 0;
+    expect(verdict(send(TUR))).toBe("03/11/00");
+  }
+  expect([...verdicts]).toEqual(["failure 0B/08/00"]);
+});
+
 test("the driver moves more than a Multibus can address", () => {
   const multibus = (bus, id) =>
     new SunDriver(new SunAdapter(bus, new HostMemory(1 << 20), { hostBus: "multibus" }), id);
