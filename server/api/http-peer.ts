@@ -8,8 +8,6 @@ const REQUEST_SECONDS = 30;
 const SILENCE_SECONDS = 300;
 /** Node starts on every request that it has read, and each may hold a buffer until its turn to be sent. */
 const MAX_PIPELINED = 16;
-/** What a WebSocket peer may send while it reads nothing. Each ping costs us a pong. */
-const MAX_UNHEEDING_BYTES = 64 * 1024;
 const IMAGE_PATH = /^[^?]*\/image(\?|$)/;
 
 export function overLimit(detail: string): Problem {
@@ -53,14 +51,8 @@ export class HttpPeer {
   }
 
   upgrade(): void {
-    const socket = this.#socket;
     this.upgraded = true;
     this.idleSeconds = 0;
-    let unheeding = 0;
-    socket.on("data", ({ length }) => {
-      unheeding = socket.writableLength > 0 ? unheeding + length : 0;
-      if (unheeding > MAX_UNHEEDING_BYTES) this.destroy();
-    });
   }
 
   /** Answers and closes. The peer has until the next tick but one to read that. */

@@ -7,11 +7,11 @@ import { pattern } from "../support/bytes.js";
 import { verdict } from "../support/rig.js";
 import { soak } from "../support/soak.js";
 import { edited, edits, picker, picks, rarely } from "./arbitraries.js";
-import { validList } from "./parameter-lists.js";
+import { takesList, validList } from "./parameter-lists.js";
 import { BLOCKS, keyOf, rowsOf, specsFor, subject } from "./subject.js";
 
 const { seed, rounds, options, report } = soak({ seed: 1, rounds: 1 });
-const STEPS = process.env.SOAK_ROUNDS ? 24 : 6;
+const STEPS = process.env.SOAK_ROUNDS ? 20 : 5;
 const MOST_DATA = 2 ** 18;
 const RESERVE = 0x16;
 const [RESERVATION_CONFLICT, ACA_ACTIVE, TASK_ABORTED] = [0x18, 0x30, 0x40];
@@ -28,7 +28,7 @@ const step = fc.record({
   values: fc.array(rarely(number, undefined), { minLength: 12, maxLength: 12 }),
   cdbEdits: rarely(edits, [], 6),
   listEdits: rarely(edits, [], 1),
-  listLength: rarely(fc.nat(), undefined, 5),
+  listLength: rarely(fc.nat(), undefined),
   /** The initiator's idea of the transfer, if that is not the command's. */
   transfer: rarely(fc.constantFrom("none", "in", "out", "both"), undefined, 12),
   picks,
@@ -60,7 +60,7 @@ function fieldsOf(row, values, length) {
 async function requestOf(row, { values, cdbEdits, listEdits, listLength, picks, transfer = row.transfer }, context) {
   const pick = picker(picks);
   const resized = (list) => edited(Buffer.concat([list], (listLength ?? list.length) % (list.length + 9)), listEdits);
-  const valid = row.transfer === "out" ? await validList(row, { ...context, pick }) : undefined;
+  const valid = await validList(row, { ...context, pick });
   let dataOut = valid && resized(valid);
   const length = { none: 0, in: pick(context.blockSize, 4096) }[row.transfer] ?? dataOut?.length ?? context.blockSize;
   const fields = fieldsOf(row, values, length);
@@ -137,9 +137,10 @@ test.each([...profiles.keys()])("%s: no CDB or parameter list breaks it, or harm
   for (const [index, row] of rows.entries()) {
     const [, ...before] = PRELUDES.find(([name]) => name.test(row.name)) ?? [];
     const prelude = before.flatMap((name) => rows.find((other) => name.test(other.name)) ?? []);
+    const length = takesList(row) ? 5 * STEPS : STEPS;
     const property = fc.asyncProperty(
       picks,
-      fc.array(step, { minLength: STEPS, maxLength: STEPS }),
+      fc.array(step, { minLength: length, maxLength: length }),
       async (shape, steps) => {
         const volume = await bench.replace(specsFor(profile, entries[index], picker(shape)));
         const history = [JSON.stringify(volume)];

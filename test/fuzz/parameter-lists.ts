@@ -111,8 +111,12 @@ const LISTS = {
   A4h: ({ pick }) => pick(`00000000 ${pick("00", "01", "02", "03")} 00 0001`, "6e616d6500"),
 };
 
+const makerFor = ({ opcode, transfer }) => (transfer === "out" ? LISTS[`${be(opcode, 1).toUpperCase()}h`] : undefined);
+
+export const takesList = (row) => makerFor(row) !== undefined;
+
 /** Nothing for an opcode whose data has no structure that is known here. */
 export async function validList(row, context) {
-  const list = await LISTS[`${be(row.opcode, 1).toUpperCase()}h`]?.(context, row);
+  const list = await makerFor(row)?.(context, row);
   return typeof list === "string" ? hex(list) : list;
 }

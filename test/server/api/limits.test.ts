@@ -115,7 +115,9 @@ test("a peer may pipeline 16 requests, and one that reads nothing holds up its e
   await expect.poll(() => patient.heard.split("200 OK").length - 1).toBe(16);
   const read = vi.spyOn(LevelMedium.prototype, "read");
   const EXPORT = head("GET /api/v1/volumes/disk0/image");
-  await (await open(bench, EXPORT.repeat(500))).closed;
+  const greedy = await open(bench, EXPORT.repeat(200));
+  greedy.socket.once("data", () => greedy.socket.destroy(new Error("it was served")));
+  expect(await greedy.closed).toHaveLength(0);
   expect(read.mock.calls.length).toBeLessThan(100);
 
   read.mockClear();
