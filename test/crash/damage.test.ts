@@ -15,6 +15,16 @@ const ignore = () => {};
 
 const kindOf = (name) => name.replace(/(?<=keys\/).*|\d{6,}/g, "N");
 
+const LEVELDB_KINDS = ["N.log", "N.ldb", "MANIFEST-N", "CURRENT"];
+const KINDS = ["keys/N", ...LEVELDB_KINDS.flatMap((kind) => [`leveldb/catalog/${kind}`, `leveldb/segments/N/${kind}`])];
+
+function filesIn(data) {
+  return readdirSync(data, { recursive: true }).filter((name) => {
+    const stats = statSync(join(data, name));
+    return stats.isFile() && stats.size > 0;
+  });
+}
+
 function copyOf(data) {
   const copy = scratch();
   cpSync(data, copy, { recursive: true });
@@ -25,9 +35,10 @@ function copyOf(data) {
 async function directories(random) {
   const killed = scratch();
   const lanes = Lane.all();
-  for (const steps of [120, 120]) {
+  for (let life = 0; life < 2 || !KINDS.every((kind) => filesIn(killed).map(kindOf).includes(kind)); life++) {
+    expect(life).toBeLessThan(10);
     const server = await serveProcess(killed, { command: SMALL_DISK });
-    let left = steps;
+    let left = 100;
     const loadSeed = random.below(2 ** 30);
     await Promise.all(lanes.map((lane) => lane.run(server, loadSeed, () => left-- > 0)));
     await server.stop("SIGKILL");
@@ -112,10 +123,7 @@ test("a flipped byte in any file gives a refusal or unreadable blocks, never wro
   const sound = await contentsOf(copyOf(both.stopped));
   expect([...sound.images.values()]).not.toContain(undefined);
   for (const [state, data] of Object.entries(both)) {
-    const files = readdirSync(data, { recursive: true }).filter((name) => {
-      const stats = statSync(join(data, name));
-      return stats.isFile() && stats.size > 0;
-    });
+    const files = filesIn(data);
     for (const kind of new Set(files.map(kindOf))) {
       const ofKind = files.filter((name) => kindOf(name) === kind).sort();
       const tries = /CURRENT|keys|json/.test(kind) ? Math.ceil(rounds / 10) : rounds;
@@ -138,7 +146,4 @@ test("a flipped byte in any file gives a refusal or unreadable blocks, never wro
     }
   }
   for (const [kind, outcomes] of Object.entries(counts)) report(`${kind}: ${JSON.stringify(outcomes)}`);
-  const kinds = ["N.log", "N.ldb", "MANIFEST-N", "CURRENT"];
-  const expected = kinds.flatMap((kind) => ["catalog", "segments/N"].map((part) => `killed leveldb/${part}/${kind}`));
-  expect(Object.keys(counts)).toEqual(expect.arrayContaining([...expected, "stopped keys/N"]));
 });

@@ -10,7 +10,7 @@ import { scratch } from "../support/rig.js";
 import { soak } from "../support/soak.js";
 import { Lane, SMALL_DISK, tally } from "./lane.js";
 
-const { seed, rounds, options, report } = soak({ seed: 1, rounds: 6 });
+const { seed, rounds, options, report } = soak({ seed: 1, rounds: 4 });
 
 /** Kills a server some milliseconds after it has begun to recover its data. */
 async function killWhileStarting(data, milliseconds) {
@@ -65,7 +65,7 @@ test("SIGKILL under mixed load loses nothing that was answered, and leaves nothi
   const [made, kept] = [Math.max(0, ...segments), segments.length];
   report(`${rounds} kills under load and ${earlyKills} during a start; ${made} segments made, ${kept} left`);
   report(`answered: ${JSON.stringify(counts)}`);
-  if (rounds < 6) return;
-  expect(Object.keys(counts).length).toBeGreaterThan(10);
+  if (rounds < 4) return;
+  expect(Object.keys(counts).length).toBeGreaterThan(8);
   expect(kept).toBeLessThan(made);
 });

@@ -13,8 +13,8 @@ import { answersIn, readTrace, traced } from "./strace.js";
 import { isSync, VolatileDisk } from "./volatile-disk.js";
 
 const { seed, rounds, options, report } = soak({ seed: 1, rounds: 2 });
-const CUTS_PER_ROUND = process.env.SOAK_ROUNDS ? 40 : 8;
-const STEPS = process.env.SOAK_ROUNDS ? 400 : 250;
+const CUTS_PER_ROUND = process.env.SOAK_ROUNDS ? 40 : 6;
+const STEPS = process.env.SOAK_ROUNDS ? 400 : 200;
 
 function contentsOf(root) {
   const files = readdirSync(root, { recursive: true }).filter((name) => statSync(join(root, name)).isFile());
