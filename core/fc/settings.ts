@@ -28,6 +28,8 @@ export interface LoopSettings {
   readonly loginCredit?: number | undefined;
   /** The length of fibre once round the loop. */
   readonly distanceMeters?: number | undefined;
+  /** How long a port takes to repeat a word. FC-AL allows six. */
+  readonly portDelayWords?: number | undefined;
   /** The initiator's. Targets are always fair. */
   readonly schedule?: "fair" | "command-first" | "unfair" | undefined;
   /** Command-First level 1: commands queue ahead of data. By default each level is on under that schedule only. */
@@ -72,6 +74,7 @@ export const LOOP_LIMITS: Limits<LoopSettings> = {
   targetBuffers: integer(1, 255),
   loginCredit: integer(0, 255),
   distanceMeters: between(0, 200_000),
+  portDelayWords: integer(1, 6),
   schedule: oneOf("fair", "command-first", "unfair"),
   commandQueuing: FLAG,
   commandArbitration: FLAG,
@@ -103,6 +106,7 @@ export const LOOP_DEFAULTS: Omit<Settings, "commandQueuing" | "commandArbitratio
   targetBuffers: 2,
   loginCredit: 0,
   distanceMeters: 0,
+  portDelayWords: 6,
   schedule: "fair",
   burstSize: 2 ** 26,
   confirm: true,

@@ -93,8 +93,9 @@ async function planStep(
       spec.size = undefined;
     record = reviseVolume(name, existing.record, spec, existing.unit.protectionType);
   } else if (spec.from === undefined) {
-    const blockSize = spec.blockSize || 512;
-    if (image !== undefined) spec.size ??= Math.max(1, Math.ceil(imageBytes / blockSize)) * blockSize;
+    const { blockSizes, media } = profileNamed(spec.profile ?? "modern");
+    const blockSize = spec.blockSize || blockSizes[0] || 1;
+    if (image !== undefined) spec.size ??= Math.max(media.minBlocks, Math.ceil(imageBytes / blockSize)) * blockSize;
     record = planVolume(spec);
   } else record = planCloneOf(spec, spec.from, earlier, topology);
   if (imageBytes > record.blocks * record.blockSize)

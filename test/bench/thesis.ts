@@ -57,6 +57,15 @@ for (const [name, values] of [
 }
 
 table(
+  "Reads with a port delay of one word, MiB/s: fair / Command-First",
+  ["KiB", 16, 24, 48, 125],
+  [4, 32].map((kib) => [
+    kib,
+    ...[16, 24, 48, 125].map((disks) => both({ size: kib * 1024, disks, portDelayWords: 1 })),
+  ]),
+);
+
+table(
   "Reads of 128 KiB from one disk at 1 Gbit/s, by ports, MiB/s",
   ["Buffers, login credit", 2, 30, 60, 80, 100, 126],
   [

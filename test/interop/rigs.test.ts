@@ -1,10 +1,11 @@
 import { describe, expect, test } from "vitest";
+import { AdminClient } from "../../clients/admin/index.js";
 import { CLI, ROOT, serveProcess } from "../support/process.js";
 import { scratch } from "../support/rig.js";
 import { have, run, succeed } from "../support/tools.js";
 
 /** Runs a rig's own script against a server with a token, as docker-compose.yml does. */
-async function runRig(name, ...args) {
+async function runRig(name, args = [], via?) {
   const token = { SPINDLE_TOKEN: "rig-token" };
   const server = await serveProcess(scratch(), { env: token });
   const env = {
@@ -13,7 +14,9 @@ async function runRig(name, ...args) {
     SPINDLE_URL: server.httpUrl,
     SPINDLE_PORTAL: new URL(server.url).host,
     SPINDLE_COMMAND: CLI,
+    SPINDLE_VIA: via && "wire",
   };
+  if (via) await new AdminClient(server.httpUrl, { token: token.SPINDLE_TOKEN })[via]("wire");
   const result = await run(`${ROOT}rigs/${name}.sh`, args, { env, timeout: 590_000 });
   expect(server.output.stderr).not.toContain('"level":50');
   return result;
@@ -28,13 +31,22 @@ describe.runIf(have("libiscsi"))("with libiscsi", () => {
     expect(code).toBe(0);
   });
 
+  test.each(["putBus", "putLoop"])("conformance across a transport model, after %s", async (via) => {
+    const some =
+      "^(Read10|Write16|Inquiry|ModeSense6|CompareAndWrite.Invalid|ProutPreempt|ProutReserve.AccessWE|iSCSIResiduals)";
+    expect(await runRig("conformance", [some], via)).toMatchObject({
+      code: 0,
+      output: expect.stringMatching(/^passed [34]\d, skipped 0, failed 0/),
+    });
+  });
+
   test("fencing", async () => {
     expect(await runRig("fencing")).toMatchObject({ code: 0, output: expect.stringContaining("Node 2 is fenced.") });
   });
 });
 
 test.runIf(have("qemu"))("load", async () => {
-  expect(await runRig("load", "2000")).toMatchObject({ code: 0, output: expect.stringContaining('"writes":2000') });
+  expect(await runRig("load", ["2000"])).toMatchObject({ code: 0, output: expect.stringContaining('"writes":2000') });
 });
 
 test.runIf(have("compose"))("docker-compose.yml is valid, and has the server and a profile for each rig", async () => {

@@ -7,7 +7,6 @@ import type { LoopPort } from "./loop-port.js";
 
 /** Forty line bits at 1.0625 Gbaud. */
 const WORD_NANOSECONDS = 40 / 1.0625;
-const PORT_DELAY_WORDS = 6;
 const FIBRE_NANOSECONDS_PER_METER = 5;
 /** FC-AL's AL_TIME. */
 export const AL_TIME = 15e6;
@@ -157,6 +156,6 @@ export class Ring {
   #rewire(): void {
     for (const [position, port] of this.ports.entries()) port.position = position;
     const fibre = (this.settings.distanceMeters * FIBRE_NANOSECONDS_PER_METER) / this.ports.length;
-    this.hop = PORT_DELAY_WORDS * this.word + fibre;
+    this.hop = this.settings.portDelayWords * this.word + fibre;
   }
 }

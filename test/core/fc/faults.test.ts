@@ -21,6 +21,7 @@ const settings = fc.record({
   frameSize: fc.constantFrom(512, 2048, 2112),
   burstSize: fc.constantFrom(1024, 2 ** 26),
   distanceMeters: fc.constantFrom(0, 30, 100_000),
+  portDelayWords: fc.constantFrom(1, 6),
   speed: fc.constantFrom(0.25, 2),
   confirm: fc.boolean(),
   discovery: fc.constantFrom("adisc", "pdisc"),
