@@ -14,6 +14,7 @@ import { addPathCommand } from "./path-command.js";
 import { addPortalCommand } from "./portal-command.js";
 import { addPowerCommand } from "./power-command.js";
 import { addReservationCommand } from "./reservation-command.js";
+import { addScriptsCommand } from "./scripts-command.js";
 import { addScsiCommand } from "./scsi-command.js";
 import { addServeCommand } from "./serve-command.js";
 import { addSessionCommand } from "./session-command.js";
@@ -60,6 +61,7 @@ addTopologyCommand(program);
 addCountersCommand(program);
 addTopCommand(program);
 addScsiCommand(program);
+addScriptsCommand(program);
 addSimulateCommand(program);
 
 // A failed write is reported to its writer. Unheard, the event would also end the process with a stack trace.
