@@ -7,7 +7,8 @@ export { assembleSequencer, SequencerAssemblyError, type SequencerProgram } from
 export { disassembleSequencer } from "./assembly/disassembler.js";
 export { Aic7770, type Aic7770Options } from "./chip/aic7770.js";
 export { downloadSequencer } from "./driver/board.js";
-export { Aic7770Driver, type Aic7770DriverOptions } from "./driver/driver.js";
+export { Aic7770Driver } from "./driver/driver.js";
+export type { Aic7770DriverOptions } from "./driver/options.js";
 export { aic7770Firmware } from "./firmware/firmware.js";
 export { Bit as Aic7770Bit, Reg as Aic7770Register } from "./registers.js";
 

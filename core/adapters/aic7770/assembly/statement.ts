@@ -50,7 +50,7 @@ export class Statement {
     if (!this.#endsInJump()) return undefined;
     if (name === "mov") return this.#jump(this.#register(), 0);
     if (name === "mvi") return this.#jump(Reg.ALLZEROS, this.#byte());
-    if (name !== "or") throw new Mistake(`only mov, mvi and or can also branch, and ${name} cannot`);
+    if (name !== "or") throw new Mistake(`"${name}" cannot also branch, as only mov, mvi and or can`);
     const source = this.#register();
     this.#tokens.expect(",");
     return this.#jump(source, this.#byte());

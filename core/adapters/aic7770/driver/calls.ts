@@ -74,7 +74,7 @@ export class Calls {
       job.ending ??= failure(Sense.dataPhaseError);
       job.mishaps++;
     }
-    this.#messenger.say(this.#abort(address, job));
+    if (!(job?.dismissed && this.#messenger.waiting)) this.#messenger.say(this.#abort(address, job));
   }
 
   #reply(job: Job, message: Message | undefined): Message | undefined {

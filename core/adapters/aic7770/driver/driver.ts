@@ -9,23 +9,10 @@ import { Bit, Reg } from "../registers.js";
 import { Board } from "./board.js";
 import { Calls } from "./calls.js";
 import { ABORTED, Job } from "./job.js";
+import { type Aic7770DriverOptions, withDefaults } from "./options.js";
 import { Pages } from "./pages.js";
 import { DELIVERED, failure, Schedule } from "./schedule.js";
 import { ADDRESSES, Targets } from "./targets.js";
-
-export interface Aic7770DriverOptions {
-  /** The most to agree to. By default, all that the chip can do. */
-  readonly periodFactor?: number;
-  readonly offset?: number;
-  readonly wide?: boolean;
-  /** Both default to true. */
-  readonly disconnect?: boolean;
-  readonly tags?: boolean;
-  /** Commands under way in one logical unit. By default, and at most, 254. */
-  readonly queueDepth?: number;
-  /** Default 8, and at most 64. */
-  readonly luns?: number;
-}
 
 const MOST_JOBS = 65_536;
 /** SCBs to keep in QINFIFO. More would only push disconnected ones out of their pages. */
@@ -55,19 +42,13 @@ export class Aic7770Driver implements AdapterDriver, BusInitiator {
   #overdue = false;
 
   constructor(adapter: Adapter, id: number, options: Aic7770DriverOptions = {}) {
-    const {
-      periodFactor = 0,
-      offset = Bit.SOFS,
-      wide = true,
-      tags = true,
-      queueDepth = Number.POSITIVE_INFINITY,
-    } = options;
+    const { periodFactor, offset, wide, disconnect, tags, queueDepth, luns } = withDefaults(options);
     const board = new Board(adapter, id);
     this.adapter = adapter;
-    this.luns = Math.min(options.luns ?? 8, 64);
+    this.luns = luns;
     this.ids = board.wide ? 16 : 8;
     this.#id = id;
-    this.#mayDisconnect = options.disconnect ?? true;
+    this.#mayDisconnect = disconnect;
     this.#board = board;
     this.#pages = new Pages(adapter, board);
     this.#schedule = new Schedule(adapter, queueDepth);

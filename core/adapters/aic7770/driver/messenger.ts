@@ -12,6 +12,11 @@ export class Messenger {
     this.#adapter = adapter;
   }
 
+  /** Whether some of the messages have yet to go. */
+  get waiting(): boolean {
+    return this.#adapter.read(Ram.outSent) !== this.#adapter.read(Ram.outLength);
+  }
+
   /** The message that the latest byte sent was part of, which is what a MESSAGE REJECT means. */
   get lastSent(): Message | undefined {
     const sent = this.#adapter.read(Ram.outSent);
@@ -35,7 +40,7 @@ export class Messenger {
   say(message: Message | undefined): void {
     const adapter = this.#adapter;
     if (!message) return;
-    if (adapter.read(Ram.outSent) === adapter.read(Ram.outLength)) {
+    if (!this.waiting) {
       for (const counter of [Ram.outLength, Ram.outSent, Ram.outFirst]) adapter.write(counter, 0);
       adapter.write(Ram.flags, adapter.read(Ram.flags) & ~Flag.resent);
     }
