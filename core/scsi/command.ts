@@ -118,6 +118,21 @@ export function revise(row: Command, changes: Partial<Row<Fields>>): Command {
   return command({ ...row, ...changes, fields: { ...row.fields, ...changes.fields }, ignores });
 }
 
+/** A row that runs only if `refuse` has nothing against its CDB. */
+export function guarded(
+  row: Command,
+  refuse: (cdb: AnyCdb, unit: LogicalUnit) => Outcome<string> | undefined,
+  fields: Fields = {},
+): Command {
+  return revise(row, { fields, run: (cdb, unit, task) => refuse(cdb, unit) ?? row.run(cdb, unit, task) });
+}
+
+/** A row of an older standard, in which these fields are still reserved. Its handler finds them undefined. */
+export function without(row: Command, ...names: readonly string[]): Command {
+  const fields = Object.fromEntries(Object.entries(row.fields).filter(([name]) => !names.includes(name)));
+  return command({ ...row, fields });
+}
+
 /** A row's CDB, for an initiator. */
 export function buildCdb({ layout, opcode, serviceAction, length }: Command, values: Partial<AnyCdb>): Buffer {
   const cdb = layout.encode(values);
@@ -137,11 +152,17 @@ export function withFieldPointer({ layout }: Command, outcome: Outcome<string>):
   return field ? invalidCdbAt(field, outcome.sense) : (outcome as Outcome);
 }
 
-/** Where a device reads CDBs otherwise than SPC-4 says. */
+/** Where a device takes CDBs and task management otherwise than SPC-4 and SAM-5 say. */
 export interface Dialect {
   readonly ignoresReservedBits?: boolean;
   /** The NACA bit is refused, and no ACA condition ever arises. */
   readonly lacksAca?: boolean;
+  /** QUERY TASK and its kin are rejected. */
+  readonly lacksQueries?: boolean;
+  /** A Fibre Channel port in front of the unit takes the obsolete TERMINATE TASK flag. */
+  readonly takesTerminateTask?: boolean;
+  /** While the unit's target has no LUN 0, INQUIRY reports a disk there that is not connected. */
+  readonly keepsLunZero?: boolean;
 }
 
 /** A profile's commands, by opcode and service action. */

@@ -53,8 +53,11 @@ export class Counters {
   readonly cycles = { stops: 0, ejects: 0 };
   /** Runs while the task set is empty. */
   readonly idle: Stopwatch;
+  /** When they were zero, by the unit's clock. */
+  readonly since: number;
 
   constructor(clock: Clock) {
+    this.since = clock.now();
     this.idle = new Stopwatch(clock);
   }
 }

@@ -48,6 +48,11 @@ export class Defects {
     return [...this.#grown].sort((a, b) => a - b);
   }
 
+  /** The grown defects in the order in which they got their spares. */
+  get spared(): ReadonlySet<number> {
+    return this.#grown;
+  }
+
   senseFor(unreadable: number): SenseCode {
     return this.#flaws.get(unreadable) === "disabled" ? Sense.markedBadByApplication : Sense.unrecoveredReadError;
   }
@@ -71,12 +76,13 @@ export class Defects {
     return unserved < 0 ? blocks.length : unserved;
   }
 
-  /** A format finds the flaws. With `complete`, the list that the initiator gave replaces the old one. */
-  async format(listed: readonly number[], complete: boolean): Promise<void> {
+  /** With `complete`, the list that the initiator gave replaces the old one. A format that certifies finds the flaws. */
+  async format(listed: readonly number[], complete: boolean, certify = true): Promise<void> {
     if (complete) this.#grown.clear();
-    const found = [...this.#flaws].filter(([, flaw]) => flaw !== "disabled").map(([lba]) => lba);
+    const physical = [...this.#flaws].filter(([, flaw]) => flaw !== "disabled");
     this.#flaws.clear();
-    await this.reassign([...listed, ...found]);
+    if (!certify) for (const [lba, flaw] of physical) this.#flaws.set(lba, flaw);
+    await this.reassign(certify ? [...listed, ...physical.map(([lba]) => lba)] : listed);
   }
 
   /** ARRE and PER: what a successful read does about weak blocks, and what it says. */
@@ -117,7 +123,7 @@ export class Defects {
 
   #save(): Promise<void> {
     return this.#saving.run(() =>
-      this.#unit.memory.save(MEMORY_NAME, { grown: this.grown, flaws: [...this.#flaws] } satisfies State),
+      this.#unit.memory.save(MEMORY_NAME, { grown: [...this.#grown], flaws: [...this.#flaws] } satisfies State),
     );
   }
 }

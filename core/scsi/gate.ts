@@ -2,6 +2,7 @@ import { type AnyCdb, type Command, columnFor, type Policy } from "./command.js"
 import type { LogicalUnit } from "./logical-unit.js";
 import type { Nexus } from "./nexus.js";
 import { check, type Outcome, reservationConflict, Status } from "./outcome.js";
+import { unitAttentionPage } from "./pages/mode.js";
 import { Sense } from "./sense.js";
 import type { Task } from "./task.js";
 
@@ -44,7 +45,8 @@ export function refuseAccess(
 export function gate(unit: LogicalUnit, { nexus, cdb: bytes }: Task, row: Command | undefined): Admission | Outcome {
   if (row?.unitAttention !== "passes") {
     unit.exceptions.raiseAttention();
-    const attention = unit.attentions.take(nexus);
+    const attention =
+      unit.attentions.pending(nexus) && unit.attentions.take(nexus, unit.modes.current(unitAttentionPage).quietResets);
     if (attention) return check(attention);
   }
   const { commands } = unit;

@@ -12,6 +12,8 @@ const ONCE = [0, 0xffffffff];
 export class InformationalExceptions {
   /** Set by an injected fault. */
   predictsFailure = false;
+  /** Set by a device that has a sensor, while it has a warning to give. DEXCPT does not silence that. */
+  warning: SenseCode | undefined;
   readonly #unit: LogicalUnit;
   /** The count starts again when the page is selected anew, or the condition changes. */
   #reports: { page: object; code: SenseCode; count: number; at: number } | undefined;
@@ -23,10 +25,10 @@ export class InformationalExceptions {
   /** The exception that exists now, under the sense key NO SENSE. */
   condition(): SenseCode | undefined {
     const { dexcpt, test } = this.#unit.modes.current(informationalExceptionsPage);
-    if (dexcpt) return undefined;
+    if (dexcpt) return this.warning;
     if (this.predictsFailure) return Sense.failurePredicted;
     if (this.#unit.defects.sparesLeft < LOW_SPARES) return Sense.spareAreaExhaustionPredicted;
-    return test ? Sense.falseFailurePrediction : undefined;
+    return test ? Sense.falseFailurePrediction : this.warning;
   }
 
   /** For REQUEST SENSE. */

@@ -1,37 +1,30 @@
 import type { Clock } from "../clock.js";
 import { Turnstile } from "../turnstile.js";
-import { EMPTY } from "../wire/layout.js";
-import { ActiveTask, bareStatus } from "./active-task.js";
-import { type Command, type CommandTable, columnFor, withFieldPointer } from "./command.js";
+import type { ActiveTask } from "./active-task.js";
+import type { CommandTable, Dialect } from "./command.js";
 import { reportLuns } from "./commands/report-luns.js";
-import { Counters, type Tally } from "./counters.js";
+import { Counters } from "./counters.js";
 import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
 import { Drive } from "./drive.js";
 import { Eraser } from "./eraser.js";
-import { type Admission, gate, refuseArrival } from "./gate.js";
+import { conclude, execute } from "./execution.js";
+import type { Admission } from "./gate.js";
 import { InformationalExceptions } from "./informational-exceptions.js";
 import { type Medium, StoreFailure, type UnitMemory } from "./medium.js";
 import { ModeParameters, type ModeValues } from "./mode-parameters.js";
 import type { Nexus, TargetPort } from "./nexus.js";
 import type { OptionValues } from "./option.js";
-import { check, isOutcome, type Outcome, Status } from "./outcome.js";
-import { cachingPage, controlPage, QueueErrorManagement } from "./pages/mode.js";
+import { check, type Outcome } from "./outcome.js";
+import { cachingPage, controlPage } from "./pages/mode.js";
 import { Paths } from "./paths.js";
 import type { Profile } from "./profile.js";
 import type { ProtectionType } from "./protection.js";
 import { Reservations } from "./reservations/reservations.js";
 import { SelfTests } from "./self-tests.js";
 import { Sense, type SenseCode } from "./sense.js";
-import {
-  type Completion,
-  DeliveryFailure,
-  type ServiceResponse,
-  type Task,
-  TaskAborted,
-  type TaskManagement,
-  type Unit,
-} from "./task.js";
+import { DeliveryFailure, type ServiceResponse, type Task, type TaskManagement, type Unit } from "./task.js";
+import { manage, reset } from "./task-management.js";
 import { TaskSet } from "./task-set.js";
 import { UnitAttentions } from "./unit-attentions.js";
 
@@ -81,7 +74,7 @@ const STORE_SENSE = {
   write: Sense.writeError,
 } as const;
 
-/** One volume as SCSI sees it: the state that its commands share, and the way of a task through it. */
+/** One volume as SCSI sees it: the state that its commands share. */
 export class LogicalUnit implements Unit {
   readonly profile: Profile;
   readonly lacksReportLuns: boolean;
@@ -116,11 +109,11 @@ export class LogicalUnit implements Unit {
   constructor({ profile, settings, medium, memory, clock, findUnit, onChange, onError }: UnitParts) {
     this.profile = profile;
     this.lacksReportLuns = profile.commands.withOpcode(reportLuns.opcode).length === 0;
-    this.#hasCache = this.#hasPage(cachingPage);
+    this.#hasCache = profile.modePages.some(({ name }) => name === cachingPage.name);
     this.#settings = settings;
     this.disk = new Disk(medium, settings.blocks);
     this.memory = memory;
-    this.modes = new ModeParameters(profile.modePages, memory);
+    this.modes = new ModeParameters(this);
     this.clock = clock;
     this.counters = new Counters(clock);
     this.tasks = new TaskSet(this.counters.idle);
@@ -144,6 +137,10 @@ export class LogicalUnit implements Unit {
     return this.profile.commands.offeredBy(this);
   }
 
+  get dialect(): Dialect {
+    return this.profile.commands.dialect;
+  }
+
   get protectionType(): ProtectionType {
     return this.eraser.protectionType;
   }
@@ -155,12 +152,16 @@ export class LogicalUnit implements Unit {
   }
 
   /** State that only a few commands know of. It is made on first use, and a reset forgets it. */
-  volatile<T>(create: () => T): T {
-    if (!this.#volatile.has(create)) this.#volatile.set(create, create());
+  volatile<T>(create: (unit: LogicalUnit) => T): T {
+    if (!this.#volatile.has(create)) this.#volatile.set(create, create(this));
     return this.#volatile.get(create) as T;
   }
 
-  /** The same for state that outlives a reset. */
+  forgetVolatile(): void {
+    this.#volatile.clear();
+  }
+
+  /** Like `volatile`, for state that outlives a reset. */
   lasting<T extends object>(create: (unit: LogicalUnit) => T & Lasting): T {
     if (!this.#lasting.has(create)) this.#lasting.set(create, create(this));
     return this.#lasting.get(create) as T;
@@ -171,6 +172,7 @@ export class LogicalUnit implements Unit {
     if (settings.readOnly !== this.#settings.readOnly) this.attentions.broadcast(Sense.modeParametersChanged);
     this.disk.blocks = settings.blocks;
     this.#settings = settings;
+    this.modes.refresh();
     await this.#settle();
   }
 
@@ -217,66 +219,18 @@ export class LogicalUnit implements Unit {
     this.attentions.raise(nexus, sense);
   }
 
-  async execute(task: Task): Promise<void> {
-    const active = new ActiveTask(task, this.profile.queuing === "serial");
-    const row = this.commands.find(task.cdb);
-    let outcome = refuseArrival(this, task, row);
-    if (!outcome) {
-      outcome = await this.#run(active, row);
-      const blocked = row?.aca === "passes" ? undefined : this.tasks.unblocked(active);
-      if (blocked) await blocked;
-    }
-    if (outcome && this.#end(active, outcome) === Status.checkCondition) this.#afterCheckCondition(active);
-    this.tasks.remove(active);
+  execute(task: Task): Promise<void> {
+    return execute(this, task);
   }
 
-  async manage(nexus: Nexus, request: TaskManagement): Promise<ServiceResponse> {
-    const own = (active: ActiveTask): boolean =>
-      active.nexus === nexus && (!("tag" in request) || active.task.tag === request.tag);
-    switch (request.function) {
-      case "query-task":
-      case "query-task-set":
-        return this.tasks.select(own).length > 0 ? "succeeded" : "complete";
-      case "query-asynchronous-event":
-        return this.attentions.pending(nexus) ? "succeeded" : "complete";
-      case "clear-aca":
-        if (this.tasks.faulted && this.tasks.faulted !== nexus) return "rejected";
-        this.abort(({ task }) => task.attribute === "aca", nexus);
-        this.tasks.faulted = undefined;
-        return "complete";
-      case "abort-task":
-      case "abort-task-set":
-        this.abort(own, nexus);
-        break;
-      case "clear-task-set":
-        this.abort(() => true, nexus);
-        break;
-      case "logical-unit-reset":
-      case "hard-reset":
-        await this.#reset(nexus, request.function === "hard-reset" ? Sense.powerOnOrReset : Sense.busDeviceReset);
-        break;
-    }
-    // An aborted command may be halfway through saving state; it must not take effect after our answer.
-    await this.turnstile.drained();
-    return "complete";
-  }
-
-  /** Aborts tasks on behalf of `author`. Other nexuses learn of it as the TAS bit says (SAM-5 §5.6). */
-  abort(test: (active: ActiveTask) => boolean, author: Nexus | undefined, notify = true): void {
-    const tas = this.#hasPage(controlPage) && this.modes.current(controlPage).tas;
-    const victims = this.tasks.select(test);
-    for (const active of victims) {
-      const foreign = active.nexus !== author;
-      active.end(foreign && tas ? bareStatus(Status.taskAborted) : undefined);
-      if (foreign && !tas && notify) this.attentions.raise(active.nexus, Sense.commandsClearedByAnotherInitiator);
-    }
-    for (const active of victims) this.tasks.remove(active);
+  manage(nexus: Nexus, request: TaskManagement): Promise<ServiceResponse> {
+    return manage(this, nexus, request);
   }
 
   /** Ends tasks with a CHECK CONDITION or, without a reason, in silence. */
   terminate(test: (active: ActiveTask) => boolean, reason: SenseCode | undefined): void {
     for (const active of this.tasks.select(test)) {
-      if (reason) this.#end(active, check(reason));
+      if (reason) conclude(this, active, check(reason));
       else active.end(undefined);
       this.tasks.remove(active);
     }
@@ -292,9 +246,9 @@ export class LogicalUnit implements Unit {
   async losePower(): Promise<void> {
     this.terminate(() => true, undefined);
     this.drive.losePower();
-    const reset = this.#reset(undefined, Sense.powerOn);
+    const wasReset = reset(this, undefined, Sense.powerOn);
     this.attentions.powerOn();
-    await Promise.all([reset, this.quiesce()]);
+    await Promise.all([wasReset, this.quiesce()]);
     await this.turnstile.run(async () => this.reservations.losePower());
   }
 
@@ -325,85 +279,5 @@ export class LogicalUnit implements Unit {
       await this.disk.settled();
     }
     await this.disk.flush();
-  }
-
-  async #run(active: ActiveTask, row: Command | undefined): Promise<Outcome | undefined> {
-    try {
-      const turn = this.tasks.add(active);
-      if (turn) await turn;
-      active.throwIfAborted();
-      const room = active.task.admit();
-      if (room) await room;
-      active.throwIfAborted();
-      const verdict = this.#admit(active, row);
-      if (isOutcome(verdict)) return verdict;
-      if (this.interceptor) return await this.interceptor(active, verdict, () => this.#handle(active, verdict));
-      return await this.#handle(active, verdict);
-    } catch (error) {
-      return error instanceof TaskAborted ? undefined : check(this.senseOf(error));
-    }
-  }
-
-  #admit(active: ActiveTask, row: Command | undefined): Admission | Outcome {
-    let verdict = gate(this, active.task, row);
-    for (const rule of this.profile.rules) {
-      if (!isOutcome(verdict)) verdict = rule.admit?.(verdict, this, active) ?? verdict;
-    }
-    if (!isOutcome(verdict)) active.admission = verdict;
-    return verdict;
-  }
-
-  async #handle(active: ActiveTask, { row, cdb }: Admission): Promise<Outcome> {
-    active.writes = columnFor(row.writesMedium, cdb);
-    if (row.needs === "medium" && row.transfer !== "none") this.drive.powerSaving = undefined;
-    const carriesException = row.unitAttention === "reports" && this.exceptions.condition() !== undefined;
-    const start = this.clock.now();
-    const outcome = withFieldPointer(row, await row.run(cdb, this, active));
-    active.tally?.addCommand(this.clock.now() - start);
-    const exception = carriesException && outcome.status === Status.good ? this.exceptions.withStatus() : undefined;
-    return exception ? { ...outcome, ...check(exception) } : outcome;
-  }
-
-  /** Returns the status that the task ends with, unless it had ended already. */
-  #end(active: ActiveTask, result: Outcome): number | undefined {
-    if (active.ended) return undefined;
-    let outcome = result;
-    for (const rule of this.profile.rules) outcome = rule.conclude?.(outcome, this, active) ?? outcome;
-    active.end(this.#completion(outcome, active.tally));
-    return outcome.status;
-  }
-
-  #hasPage({ name }: { name: string }): boolean {
-    return this.profile.modePages.some((page) => page.name === name);
-  }
-
-  #completion({ status, sense, data = EMPTY, dataLength = data.length }: Outcome, tally?: Tally): Completion {
-    const access = tally === this.counters.read ? "read" : tally === this.counters.write ? "write" : undefined;
-    return { status, sense: sense ? this.profile.encodeSense(sense, this) : EMPTY, data, dataLength, access };
-  }
-
-  /** SAM-5 §5.8 and §5.9.2 */
-  #afterCheckCondition(failed: ActiveTask): void {
-    const { nexus, task } = failed;
-    const { qerr } = this.modes.current(controlPage);
-    if (qerr !== QueueErrorManagement.resume) {
-      const affected = (other: ActiveTask): boolean => qerr === QueueErrorManagement.abortAll || other.nexus === nexus;
-      this.abort((other) => other !== failed && affected(other), nexus);
-    }
-    if (this.profile.commands.naca(task.cdb)) this.tasks.faulted ??= nexus;
-    else if (task.attribute === "aca") this.tasks.faulted = undefined;
-  }
-
-  /** SAM-5 §6.3.3 */
-  async #reset(author: Nexus | undefined, attention: SenseCode): Promise<void> {
-    this.abort(() => true, author, false);
-    this.tasks.faulted = undefined;
-    this.attentions.broadcast(attention);
-    this.#volatile.clear();
-    this.reservations.release();
-    this.drive.preventers.clear();
-    void this.selfTests.abort("other");
-    await this.turnstile.run(async () => this.modes.reset());
-    this.onChange();
   }
 }

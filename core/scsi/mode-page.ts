@@ -1,10 +1,15 @@
 import { bit, bits, type Fields, Layout, remaining, uint, type Values } from "../wire/layout.js";
+import type { LogicalUnit } from "./logical-unit.js";
+import type { TargetPort } from "./nexus.js";
 import { invalidParameter, type Outcome } from "./outcome.js";
 
 /** SPC-4 §7.5.7 */
 const common = { ps: bit(0, 7), spf: bit(0, 6), pageCode: bits(0, 5, 6) };
 export const pageHead = new Layout(2, { ...common, pageLength: remaining(1, 1) });
 export const subpageHead = new Layout(4, { ...common, subpageCode: uint(1, 1), pageLength: remaining(2, 2) });
+
+/** The current, saved or default values of all of a unit's pages. */
+export type ModeView = <F extends Fields>(page: ModePage<F>) => Readonly<Values<F>>;
 
 export interface ModePageDefinition<F extends Fields> {
   /** The key under which its values are saved. */
@@ -20,6 +25,12 @@ export interface ModePageDefinition<F extends Fields> {
   readonly changeable: readonly NoInfer<keyof F & string>[];
   /** Names the field whose value, though changeable, is not one that we support. */
   unsupported?(values: NoInfer<Values<F>>): NoInfer<keyof F & string> | undefined;
+  /** The PS bit. By default, a page can be saved if it can be changed. */
+  readonly savable?: boolean;
+  /** Fixed fields that follow from the unit's size and settings, or from changeable fields. */
+  derived?(unit: LogicalUnit, view: ModeView): Partial<NoInfer<Values<F>>>;
+  /** For a page that depends on the transport: the fields that do, or nothing where the port lacks the page. */
+  onPort?(port: TargetPort): Partial<NoInfer<Values<F>>> | undefined;
 }
 
 export class ModePage<F extends Fields = Fields> {
@@ -30,21 +41,15 @@ export class ModePage<F extends Fields = Fields> {
   readonly defaults: Readonly<Values<F>>;
   readonly changeable: readonly string[];
   readonly descriptions: Readonly<Record<string, string>>;
+  /** For the profiles that have a variant of the page. */
+  readonly definition: ModePageDefinition<F>;
   readonly #headSize: number;
   readonly #changeableMask: Buffer;
   readonly #unsupported: (page: Buffer) => string | undefined;
 
-  constructor({
-    name,
-    code,
-    subpage = 0,
-    size,
-    fields,
-    descriptions,
-    defaults,
-    changeable,
-    unsupported,
-  }: ModePageDefinition<F>) {
+  constructor(definition: ModePageDefinition<F>) {
+    const { name, code, subpage = 0, size, fields, descriptions, defaults, changeable, unsupported } = definition;
+    this.definition = definition;
     this.name = name;
     this.code = code;
     this.subpage = subpage;
@@ -66,6 +71,21 @@ export class ModePage<F extends Fields = Fields> {
     return this.#withHead(this.#changeableMask);
   }
 
+  isOn(port: TargetPort): boolean {
+    return !this.definition.onPort || this.definition.onPort(port) !== undefined;
+  }
+
+  /** The values as they show through a port. */
+  through(port: TargetPort, values: Readonly<Values<F>>): Readonly<Values<F>> {
+    return { ...values, ...this.definition.onPort?.(port) };
+  }
+
+  /** `page` with all but its changeable fields put back as they are in `current`. */
+  keepFixed(page: Buffer, current: Readonly<Values<F>>): Buffer {
+    const given: Values<Fields> = this.layout.decode(page);
+    return this.encode({ ...current, ...Object.fromEntries(this.changeable.map((name) => [name, given[name]])) });
+  }
+
   /** Why `page`, found at byte `base` of a parameter list, cannot replace `current`. */
   refuse(page: Buffer, base: number, current: Readonly<Values<F>>): Outcome | undefined {
     const before = this.layout.encode(current);
@@ -79,7 +99,7 @@ export class ModePage<F extends Fields = Fields> {
   }
 
   #withHead(page: Buffer): Buffer {
-    const head = { ps: this.changeable.length > 0, pageCode: this.code };
+    const head = { ps: this.definition.savable ?? this.changeable.length > 0, pageCode: this.code };
     const body = [page.subarray(this.#headSize)];
     if (this.subpage === 0) return pageHead.encode(head, body);
     return subpageHead.encode({ ...head, spf: true, subpageCode: this.subpage }, body);

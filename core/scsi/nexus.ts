@@ -13,8 +13,8 @@ export interface TargetPort {
   readonly relativeId: number;
   /** The target port group, which shares one asymmetric access state. */
   readonly group: number;
-  /** Its ID, on a transport that numbers its devices. */
-  readonly busId?: number | undefined;
+  /** Its ID, on a transport that numbers its devices. It gets one when it is plugged in. */
+  busId?: number | undefined;
 }
 
 /** One initiator port's path to one target port. The object lives as long as the login does. */

@@ -23,6 +23,8 @@ export interface SelfTestResult {
   readonly code: number;
   readonly result: number;
   readonly sense?: SenseData | undefined;
+  /** The power-on hours at its end. */
+  readonly hours?: number | undefined;
 }
 
 export const LOGGED_SELF_TESTS = 20;
@@ -31,6 +33,8 @@ const SHORT_TEST_BYTES = 64 * 2 ** 20;
 
 /** Self-tests read what is stored and check it: a short one the first 64 MiB, an extended one all of it. */
 export class SelfTests {
+  /** Set by a device that keeps count of them. */
+  powerOnHours: (() => number) | undefined;
   readonly #unit: LogicalUnit;
   readonly #saving = new Turnstile();
   #log: readonly SelfTestResult[];
@@ -56,7 +60,7 @@ export class SelfTests {
   start(code: number): Operation<boolean> {
     const { clock, settings } = this.#unit;
     const operation = new Operation(Sense.selfTestInProgress, clock, settings.operationSeconds ?? 0, async (self) => {
-      const outcome = await this.#test(code, self);
+      const outcome = { ...(await this.#test(code, self)), hours: this.powerOnHours?.() };
       if (code !== SelfTestCode.default) this.#log = [{ code, ...outcome }, ...this.#log].slice(0, LOGGED_SELF_TESTS);
       this.#running = undefined;
       await this.#saving

@@ -1,5 +1,6 @@
 import { EMPTY } from "../wire/layout.js";
 import { answerForAbsentUnit } from "./absent-unit.js";
+import type { Dialect } from "./command.js";
 import { reportLuns } from "./commands/report-luns.js";
 import type { Nexus, TargetPort } from "./nexus.js";
 import { Sense, type SenseCode } from "./sense.js";
@@ -71,11 +72,16 @@ export class TargetDevice {
     return this.#units.has(lun);
   }
 
+  /** Whether any of its units has a trait that shows in the whole target. */
+  shows(trait: keyof Dialect): boolean {
+    return [...this.#units.values()].some(({ dialect }) => dialect?.[trait]);
+  }
+
   /** Resolves once the task's buffers are no longer held. */
   execute(task: Task): Promise<void> {
     const unit = this.#units.get(task.lun);
     if (unit && !(unit.lacksReportLuns && task.cdb[0] === reportLuns.opcode)) return unit.execute(task);
-    const { status, sense, data = EMPTY } = answerForAbsentUnit(task);
+    const { status, sense, data = EMPTY } = answerForAbsentUnit(task, task.lun === 0 && this.shows("keepsLunZero"));
     task.complete({ status, sense: sense ? fixedSense(sense) : EMPTY, data, dataLength: data.length });
     return Promise.resolve();
   }

@@ -1,3 +1,4 @@
+import type { Dialect } from "./command.js";
 import type { Nexus, TargetPort } from "./nexus.js";
 import type { SenseCode } from "./sense.js";
 
@@ -80,6 +81,7 @@ export type ServiceResponse = "complete" | "succeeded" | "rejected" | "incorrect
 export interface Unit {
   /** A device from before REPORT LUNS, for which the target answers that command. */
   readonly lacksReportLuns?: boolean;
+  readonly dialect?: Dialect;
   /** The unit can now be reached through these ports, or no longer. */
   expose(ports: readonly TargetPort[]): void;
   conceal(ports: readonly TargetPort[]): void;

@@ -52,8 +52,10 @@ export class UnitAttentions {
     return (this.#queues.get(nexus)?.length ?? 0) > 0;
   }
 
-  take(nexus: Nexus): SenseCode | undefined {
-    return this.#queues.get(nexus)?.shift();
+  take(nexus: Nexus, leaveReset = false): SenseCode | undefined {
+    const queue = this.#queues.get(nexus) ?? [];
+    const [first] = queue;
+    return queue.splice(leaveReset && first && isReset(first) ? 1 : 0, 1)[0];
   }
 
   withdraw(nexus: Nexus, code: SenseCode): void {

@@ -1,16 +1,34 @@
 import { type Nexus, Protocol, type TargetPort } from "../scsi/nexus.js";
+import { VersionDescriptor } from "../scsi/pages/standard-inquiry.js";
 import type { TargetDevice } from "../scsi/target-device.js";
 import { type Completion, DeliveryFailure, type Task, TaskAborted, type TaskManagement } from "../scsi/task.js";
 import type { Arrival, Backend } from "./interconnect.js";
 import type { Simulation } from "./simulation.js";
 
-/** SPI-4, no version claimed. */
-const SPI_4 = 0x0b40;
-
 /** A parallel port for a target device, to be put among its `ports`. */
 export function parallelPort(deviceName: string, relativeId: number, group: number = relativeId): TargetPort {
   const name = `${deviceName},spi,${relativeId}`;
-  return { protocol: Protocol.parallel, versionDescriptor: SPI_4, name, deviceName, relativeId, group };
+  return {
+    protocol: Protocol.parallel,
+    versionDescriptor: VersionDescriptor.spi4,
+    name,
+    deviceName,
+    relativeId,
+    group,
+  };
+}
+
+/** The same for a Fibre Channel loop. */
+export function loopPort(deviceName: string, relativeId: number, group: number = relativeId): TargetPort {
+  const name = `${deviceName},fc,${relativeId}`;
+  return {
+    protocol: Protocol.fibreChannel,
+    versionDescriptor: VersionDescriptor.fcp3,
+    name,
+    deviceName,
+    relativeId,
+    group,
+  };
 }
 
 /** An arrival as a logical unit takes it. */
@@ -64,6 +82,17 @@ export class DeviceBackend implements Backend {
     this.#onError = onError;
   }
 
+  /** Whether one of the units asks for it. With this, the backend serves as the options of its own loop port. */
+  get acceptsTerminateTask(): boolean {
+    return this.#device.shows("takesTerminateTask");
+  }
+
+  /** Takes the address that a bus or loop has given it, which becomes the port's ID, and returns it. */
+  pluggedInAt(address: number): number {
+    this.#port.busId = address;
+    return address;
+  }
+
   execute(arrival: Arrival): void {
     const task = taskOf(arrival, this.#nexus(arrival.initiator), this.#simulation.beginOutside());
     this.#device.execute(task).catch((error) => {
@@ -104,7 +133,7 @@ export class DeviceBackend implements Backend {
 
   #nexus(initiator: number): Nexus {
     const name = `${this.#port.deviceName},id,${initiator}`;
-    const nexus = this.#nexuses.get(initiator) ?? this.#device.connect(name, name, this.#port);
+    const nexus = this.#nexuses.get(initiator) ?? this.#device.connect(name, name, this.#port, initiator);
     this.#nexuses.set(initiator, nexus);
     return nexus;
   }

@@ -1,5 +1,5 @@
 import { bit, bits, Layout, remaining, uint, uint64, type Values } from "../../wire/layout.js";
-import { command } from "../command.js";
+import { type Command, command } from "../command.js";
 import { SPARE_BLOCKS } from "../limits.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import { check, good, invalidParameter, isOutcome, type Outcome, reply } from "../outcome.js";
@@ -24,10 +24,10 @@ export function parseAddresses(list: Buffer, base: number, long: boolean, { disk
 
 /** SBC-3 §5.17, §5.18 */
 const selection = (byte: number) => ({ plist: bit(byte, 4), glist: bit(byte, 3), format: bits(byte, 2, 3) }) as const;
-const header10 = new Layout(4, { ...selection(1), listLength: remaining(2, 2) });
-const header12 = new Layout(8, { ...selection(1), listLength: remaining(4, 4) });
+export const header10 = new Layout(4, { ...selection(1), listLength: remaining(2, 2) });
+export const header12 = new Layout(8, { ...selection(1), listLength: remaining(4, 4) });
 
-type ReadCdb = Values<ReturnType<typeof selection>> & { allocationLength: number; index?: number };
+export type ReadCdb = Values<ReturnType<typeof selection>> & { allocationLength: number; index?: number };
 
 /** The primary list is empty: no factory has seen this disk. */
 function readDefectData(
@@ -66,32 +66,38 @@ export const readDefectData12 = command({
 /** SBC-3 §5.21 */
 const HEADER_BYTES = 4;
 
-export const reassignBlocks = command({
-  name: "REASSIGN BLOCKS",
-  opcode: 0x07,
-  length: 6,
-  ...writesMedium,
-  fields: { longlba: bit(1, 1), longlist: bit(1, 0) },
-  async run({ longlba, longlist }, unit, task) {
-    const lengthField = longlist ? uint(0, 4) : uint(2, 2);
-    const header = await task.receive(HEADER_BYTES);
-    if (header.length < HEADER_BYTES) return check(Sense.parameterListLengthError);
-    const length = lengthField.get(header);
-    if (length > MAX_DEFECT_LIST_BYTES) return invalidParameter(lengthField);
-    const list = await task.receive(length);
-    if (list.length < length) return invalidParameter(lengthField, 0, Sense.parameterListLengthError);
-    const blocks = parseAddresses(list, HEADER_BYTES, longlba, unit);
-    if (isOutcome(blocks)) return blocks;
+/** An older drive wants its list in ascending order, and keeps none of the blocks' data. */
+export const reassignBlocksOf = (drive: "current" | "older"): Command =>
+  command({
+    name: "REASSIGN BLOCKS",
+    opcode: 0x07,
+    length: 6,
+    ...writesMedium,
+    fields: { longlba: bit(1, 1), longlist: bit(1, 0) },
+    async run({ longlba, longlist }, unit, task) {
+      const lengthField = longlist ? uint(0, 4) : uint(2, 2);
+      const header = await task.receive(HEADER_BYTES);
+      if (header.length < HEADER_BYTES) return check(Sense.parameterListLengthError);
+      const length = lengthField.get(header);
+      if (length > MAX_DEFECT_LIST_BYTES) return invalidParameter(lengthField);
+      const list = await task.receive(length);
+      if (list.length < length) return invalidParameter(lengthField, 0, Sense.parameterListLengthError);
+      const blocks = parseAddresses(list, HEADER_BYTES, longlba, unit);
+      if (isOutcome(blocks)) return blocks;
+      const stray = drive === "older" ? blocks.findIndex((lba, index) => lba <= (blocks[index - 1] ?? -1)) : -1;
+      if (stray >= 0) return invalidParameter({ offset: HEADER_BYTES + (stray * length) / blocks.length });
 
-    const served = await unit.defects.reassign(blocks);
-    for (const lba of blocks.slice(0, served)) {
-      const range = { lba, blocks: 1 };
-      // Data that can be read moves to the spare. Where it cannot, the spare starts as zeros.
-      await unit.disk.change(task, range, async (medium) => {
-        if ((await medium.read(range)).unreadable !== undefined) await medium.unmap(range);
-      });
-    }
-    await unit.disk.flush();
-    return served < blocks.length ? check(Sense.noDefectSpareAvailable, { commandSpecific: blocks[served] }) : good;
-  },
-});
+      const served = await unit.defects.reassign(blocks);
+      for (const lba of blocks.slice(0, served)) {
+        const range = { lba, blocks: 1 };
+        // Data that can be read moves to the spare. Where it cannot, the spare starts as zeros.
+        await unit.disk.change(task, range, async (medium) => {
+          if (drive === "older" || (await medium.read(range)).unreadable !== undefined) await medium.unmap(range);
+        });
+      }
+      await unit.disk.flush();
+      return served < blocks.length ? check(Sense.noDefectSpareAvailable, { commandSpecific: blocks[served] }) : good;
+    },
+  });
+
+export const reassignBlocks = reassignBlocksOf("current");

@@ -8,8 +8,8 @@ import { SelfTestCode } from "../self-tests.js";
 import { Sense } from "../sense.js";
 
 /** SPC-4 §7.2.2. The list of pages is the only page. */
-const page = new Layout(4, { pageCode: uint(0, 1), pageLength: remaining(2, 2) });
-const SUPPORTED_PAGES = 0x00;
+export const page = new Layout(4, { pageCode: uint(0, 1), pageLength: remaining(2, 2) });
+export const SUPPORTED_PAGES = 0x00;
 
 async function selfTest(code: number, unit: LogicalUnit, task: ActiveTask): Promise<Outcome<"selfTestCode">> {
   const { selfTests, drive } = unit;

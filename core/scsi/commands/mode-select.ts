@@ -3,7 +3,9 @@ import type { ActiveTask } from "../active-task.js";
 import { command } from "../command.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import { pageHead, subpageHead } from "../mode-page.js";
+import type { TargetPort } from "../nexus.js";
 import { good, invalidField, invalidParameter, isOutcome, type Outcome } from "../outcome.js";
+import { unitAttentionPage } from "../pages/mode.js";
 import { changesState } from "../policies.js";
 import { Sense } from "../sense.js";
 import {
@@ -39,7 +41,13 @@ function parseHeader(header: ModeHeader, list: Buffer, { disk }: LogicalUnit): {
   return blockSize === disk.blockSize ? { pagesAt } : invalidParameter(descriptor.fields.blockSize, header.size);
 }
 
-function parsePages(list: Buffer, start: number, unit: LogicalUnit): Map<string, Values<Fields>> | Refusal {
+function parsePages(
+  list: Buffer,
+  start: number,
+  unit: LogicalUnit,
+  port: TargetPort,
+): Map<string, Values<Fields>> | Refusal {
+  const { strict } = unit.modes.current(unitAttentionPage);
   const changes = new Map<string, Values<Fields>>();
   for (let offset = start; offset < list.length; ) {
     const rest = list.subarray(offset);
@@ -49,15 +57,19 @@ function parsePages(list: Buffer, start: number, unit: LogicalUnit): Map<string,
     const subpageCode = "subpageCode" in values ? values.subpageCode : 0;
     if (values.spf && subpageCode === 0) return invalidParameter(head.fields.spf, offset);
     const page = unit.profile.modePages.find(
-      ({ code, subpage }) => code === values.pageCode && subpage === subpageCode,
+      (other) => other.code === values.pageCode && other.subpage === subpageCode && other.isOn(port),
     );
-    if (!page) return invalidParameter(head.fields.pageCode, offset);
-    const { size } = page.layout;
-    if (head.size + values.pageLength !== size) return invalidParameter(head.fields.pageLength, offset);
+    const size = head.size + values.pageLength;
+    if (!page && strict) return invalidParameter(head.fields.pageCode, offset);
+    if (page && size !== page.layout.size) return invalidParameter(head.fields.pageLength, offset);
     if (rest.length < size) return truncated;
-    const refusal = page.refuse(rest.subarray(0, size), offset, unit.modes.current(page));
-    if (refusal) return refusal;
-    changes.set(page.name, page.layout.decode(rest));
+    if (page) {
+      const current = page.through(port, unit.modes.current(page));
+      const given = strict ? rest.subarray(0, size) : page.keepFixed(rest, current);
+      const refusal = page.refuse(given, offset, current);
+      if (refusal) return refusal;
+      changes.set(page.name, page.layout.decode(given));
+    }
     offset += size;
   }
   return changes;
@@ -75,7 +87,7 @@ async function modeSelect(
   if (!pf && parsed.pagesAt < list.length) return invalidField("pf");
   return unit.turnstile.run(async () => {
     task.throwIfAborted();
-    const changes = parsePages(list, parsed.pagesAt, unit);
+    const changes = parsePages(list, parsed.pagesAt, unit, task.nexus.port);
     if (isOutcome(changes)) return changes;
     await unit.changeModes(Object.fromEntries(changes), sp, task.nexus);
     return good;

@@ -184,7 +184,7 @@ function row(name: string, serviceAction: number, action: (request: Request) => 
         task.throwIfAborted();
         const { reservations } = unit;
         // A RESERVE (6/10) may have come while we waited for the list.
-        if (reservations.reservedBy) return reservationConflict;
+        if (reservations.conflict(task.nexus, "persistent")) return reservationConflict;
         const verdict = action({ cdb, list, unit, nexus: task.nexus, state: reservations.persistent });
         if (isOutcome(verdict)) return verdict;
         if (verdict.state.registrations.length > MAX_REGISTRATIONS)

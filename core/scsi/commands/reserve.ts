@@ -1,4 +1,5 @@
 import { bit, uint } from "../../wire/layout.js";
+import type { ActiveTask } from "../active-task.js";
 import { type Command, command } from "../command.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import type { Nexus } from "../nexus.js";
@@ -6,7 +7,7 @@ import { good, type Outcome, reservationConflict } from "../outcome.js";
 import { changesState } from "../policies.js";
 import { admits } from "../reservations/state.js";
 
-function reserve({ reservations, onChange }: LogicalUnit, nexus: Nexus): Outcome {
+export function reserve({ reservations, onChange }: LogicalUnit, nexus: Nexus): Outcome {
   if (reservations.conflict(nexus, "unit")) return reservationConflict;
   reservations.reservedBy = nexus;
   onChange();
@@ -16,6 +17,17 @@ function reserve({ reservations, onChange }: LogicalUnit, nexus: Nexus): Outcome
 function release({ reservations }: LogicalUnit, nexus: Nexus): Outcome {
   reservations.release(nexus);
   return good;
+}
+
+/** Runs a RESERVE or RELEASE in its turn, unless there are persistent registrations. */
+export function unlessRegistered(unit: LogicalUnit, task: ActiveTask, action: typeof reserve): Promise<Outcome> {
+  return unit.turnstile.run(async () => {
+    task.throwIfAborted();
+    const { persistent } = unit.reservations;
+    if (persistent.registrations.length === 0) return action(unit, task.nexus);
+    // SPC-4 §5.13.3: whom a persistent reservation admits gets GOOD, and nothing happens.
+    return admits(persistent, task.nexus) ? good : reservationConflict;
+  });
 }
 
 /** Extents and third parties are left to the reserved-bit check, which refuses them. */
@@ -30,14 +42,7 @@ function row(name: string, opcode: number, length: 6 | 10, action: typeof reserv
     path: "active",
     fields: {},
     ignores: length === 6 ? [uint(2, 3)] : [bit(1, 1), uint(2, 2), uint(7, 2)],
-    run: (_cdb, unit, task) =>
-      unit.turnstile.run(async () => {
-        task.throwIfAborted();
-        const { persistent } = unit.reservations;
-        if (persistent.registrations.length === 0) return action(unit, task.nexus);
-        // SPC-4 §5.13.3: whom a persistent reservation admits gets GOOD, and nothing happens.
-        return admits(persistent, task.nexus) ? good : reservationConflict;
-      }),
+    run: (_cdb, unit, task) => unlessRegistered(unit, task, action),
   });
 }
 

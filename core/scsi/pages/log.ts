@@ -67,6 +67,7 @@ export const startStopCycles: LogPage = {
 const selfTestEntry = new Layout(16, {
   code: bits(0, 7, 3),
   result: bits(0, 3, 4),
+  hours: uint(2, 2),
   firstFailure: bytes(4, 8),
   key: bits(12, 3, 4),
   asc: uint(13, 1),
@@ -85,7 +86,8 @@ export const selfTestResults: LogPage = {
       if (!entry) return selfTestEntry.encode({});
       const { key, asc, ascq, information } = entry.sense ?? {};
       const firstFailure = information === undefined ? NO_ADDRESS : count.encode({ value: information });
-      return selfTestEntry.encode({ code: entry.code, result: entry.result, firstFailure, key, asc, ascq });
+      const hours = Math.min(entry.hours ?? 0, 0xffff);
+      return selfTestEntry.encode({ code: entry.code, result: entry.result, hours, firstFailure, key, asc, ascq });
     },
   })),
 };

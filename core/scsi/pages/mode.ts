@@ -109,3 +109,19 @@ export const informationalExceptionsPage = new ModePage({
     return Object.values<number>(Mrie).includes(mrie) ? undefined : "mrie";
   },
 });
+
+/** Seagate's vendor page (Parallel SCSI Interface manual, §8.13.2). Its defaults are what the standards ask for. */
+export const unitAttentionPage = new ModePage({
+  name: "unitAttention",
+  code: 0x00,
+  size: 8,
+  fields: { shortInquiry: bit(2, 5), quietResets: bit(2, 4), dfua: bit(2, 3), strict: bit(2, 1) },
+  descriptions: {
+    shortInquiry: "Standard INQUIRY data has only 36 bytes",
+    quietResets: "A reset shows only in REQUEST SENSE, not as a CHECK CONDITION",
+    dfua: "The FUA bit is ignored, so that a power cut can take such writes back",
+    strict: "MODE SELECT refuses unknown pages and changes to fixed fields, instead of ignoring them",
+  },
+  defaults: { strict: true },
+  changeable: ["shortInquiry", "quietResets", "dfua", "strict"],
+});

@@ -33,4 +33,18 @@ export const standardInquiryData = new Layout(
 );
 
 /** SPC-4 table D.8, each with no revision claimed. */
-export const VersionDescriptor = { sam5: 0x00a0, spc4: 0x0460, sbc3: 0x04c0, iscsi: 0x0960 } as const;
+export const VersionDescriptor = {
+  sam2: 0x0040,
+  sam3: 0x0060,
+  sam5: 0x00a0,
+  spc2: 0x0260,
+  spc3: 0x0300,
+  spc4: 0x0460,
+  sbc2: 0x0320,
+  sbc3: 0x04c0,
+  iscsi: 0x0960,
+  fcp3: 0x0a00,
+  spi4: 0x0b40,
+  fcAl2: 0x0d60,
+  fcPh3: 0x0d80,
+} as const;

@@ -2,6 +2,7 @@ import type { ActiveTask } from "../active-task.js";
 import type { ReservationClass } from "../command.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import type { Nexus } from "../nexus.js";
+import { abort } from "../task-management.js";
 import { Claims } from "./claims.js";
 import { admits, isFor, type PersistentState, type Registration, TYPES } from "./state.js";
 import type { Transition } from "./transitions.js";
@@ -29,7 +30,7 @@ export class Reservations {
 
   conflict(nexus: Nexus, kind: ReservationClass): boolean {
     if (kind === "none") return false;
-    if (this.claims.active.length > 0) return this.claims.barsUnit(nexus);
+    if (this.claims.active.length > 0) return kind === "persistent" || this.claims.barsUnit(nexus);
     if (this.reservedBy) return kind === "persistent" || this.reservedBy !== nexus;
     const { type } = this.#persistent;
     if (type === undefined || kind === "persistent" || kind === "unit") return false;
@@ -77,7 +78,7 @@ export class Reservations {
     }
     if (!fence) return;
     const fenced = this.nexusesOf(preempted);
-    unit.abort((active) => active !== author && fenced.includes(active.nexus), author?.nexus);
+    abort(unit, (active) => active !== author && fenced.includes(active.nexus), author?.nexus);
     if (unit.tasks.faulted && fenced.includes(unit.tasks.faulted)) unit.tasks.faulted = undefined;
     for (const nexus of fenced) unit.drive.preventers.delete(nexus);
     // An erase may take hours, and it wipes whatever is still landing.
