@@ -92,7 +92,14 @@ export async function startApi(
   }).withTypeProvider<TypeBoxTypeProvider>();
   handleInput(api);
 
-  await api.register(websocket, { options: { maxPayload: 1024, server: listener.webSocketServer } });
+  await api.register(websocket, {
+    options: { maxPayload: 1024, server: listener.webSocketServer },
+    // A peer's mistake, such as a message that is too long, is no error of the server's.
+    errorHandler(error, socket, request) {
+      request.log.warn({ reason: error.message }, "WebSocket closed");
+      socket.terminate();
+    },
+  });
   const failure = { description: "A problem document", content: { [PROBLEM_TYPE]: { schema: Problem } } };
   await api.register(swagger, {
     openapi: {

@@ -13,6 +13,7 @@ import {
   request,
 } from "../../core/iscsi/pdu.js";
 import { distance } from "../../core/iscsi/serial.js";
+import { Answers } from "./answers.js";
 import type { Connection, Owner } from "./connection.js";
 import { LINGER_SECONDS } from "./limits.js";
 import type { Session } from "./session.js";
@@ -33,6 +34,7 @@ export class Path implements Owner {
   readonly #session: Session;
   readonly #ping: PingSettings;
   readonly #text: TextExchange;
+  readonly #echoes: Answers;
   #expStatSn: number;
   #fences: { statSn: number; seconds: number; resolve: () => void }[] = [];
 
@@ -42,6 +44,7 @@ export class Path implements Owner {
     this.cid = cid;
     this.window = session.window;
     this.#ping = ping;
+    this.#echoes = new Answers(connection);
     this.#expStatSn = connection.statSn;
     this.#text = new TextExchange(connection, (value) => session.sendTargets(value, connection));
   }
@@ -119,7 +122,7 @@ export class Path implements Owner {
     // Without a tag it answers our ping, or only carries ExpStatSN, and takes no CmdSN.
     if (itt === NO_TAG) return;
     this.#inTurn(pdu, () =>
-      this.connection.send(nopIn.encode({ itt, lun }), pdu.data.subarray(0, this.connection.maxSegment)),
+      this.#echoes.send(nopIn.encode({ itt, lun }), pdu.data.subarray(0, this.connection.maxSegment)),
     );
   }
 

@@ -13,6 +13,7 @@ import type { Target } from "../topology/target.js";
 import type { Tracer } from "../trace/tracer.js";
 import type { Connection } from "./connection.js";
 import { sendTargets } from "./discovery.js";
+import { LEAST_WINDOW } from "./limits.js";
 import { Path } from "./path.js";
 import { senseSegmentOf } from "./scsi-reply.js";
 import type { SessionRegistry } from "./session-registry.js";
@@ -57,7 +58,7 @@ export class Session {
     this.initiatorName = initiatorName;
     this.target = target;
     this.account = admission.account;
-    this.window = new CommandWindow(admission.firstCmdSn, registry.commons.windowFor(0));
+    this.window = new CommandWindow(admission.firstCmdSn, target ? registry.commons.windowFor(0) : LEAST_WINDOW);
     this.#log = log.child({ initiator: initiatorName, target: target?.name, tsih });
     if (!target) return;
     const nexus = target.device.connect(initiatorName, initiatorPortName(initiatorName, isid), target.port(groupTag));

@@ -1,4 +1,5 @@
 import { expect, test, vi } from "vitest";
+import { Answers } from "../../../server/iscsi/answers.js";
 import { TextExchange } from "../../../server/iscsi/text-exchange.js";
 import { pattern } from "../../support/bytes.js";
 import { header, loggedIn, NONE, RawPeer, text } from "../../support/raw-peer.js";
@@ -99,4 +100,18 @@ test("Text requests from a peer that reads nothing are not answered ahead, and a
     .on("data", (chunk) => (received += chunk.length))
     .resume();
   await expect.poll(() => received).toBe(count * (48 + answer.length));
+});
+
+test("pings from a peer that reads nothing are not echoed ahead either", async () => {
+  const bench = await rig();
+  const echo = vi.spyOn(Answers.prototype, "send");
+  const [other, peer] = [await attach(bench.url), await loggedIn(bench.portal, { MaxRecvDataSegmentLength: 2 ** 18 })];
+  peer.socket.pause();
+  for (let sent = 0; sent < 160; sent++) peer.send(peer.request(0x40, 0x80, { 20: NONE }), Buffer.alloc(2 ** 18));
+  const echoed = () => echo.mock.calls.reduce((sum, [, data]) => sum + data.length, 0);
+  for (let before = -1; before < echoed(); ) {
+    before = echoed();
+    for (let round = 0; round < 50; round++) await other.ping();
+  }
+  expect(echoed()).toSatisfy((bytes) => bytes > 2 ** 20 && bytes < 16 * 2 ** 20);
 });
