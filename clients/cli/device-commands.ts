@@ -11,12 +11,12 @@ async function output(admin: AdminClient, name: string, flags: { take?: boolean;
   if (flags.json) throw usageError("--json and the output cannot share standard output");
   refuseRawOnTerminal();
   let bytes = 0;
-  for await (const chunk of admin.devices.readOutput(name)) {
+  for await (const chunk of admin.readOutput(name)) {
     await write(chunk);
     bytes += chunk.length;
   }
   // By count, so that what has come meanwhile stays.
-  if (flags.take) await admin.devices.discardOutput(name, bytes);
+  if (flags.take) await admin.discardOutput(name, bytes);
 }
 
 async function input(admin: AdminClient, name: string, file: string): Promise<Report> {
@@ -32,13 +32,13 @@ async function input(admin: AdminClient, name: string, file: string): Promise<Re
     throw fileFailure("read", file, error);
   }
   if (bytes > MAX_TRANSFER_BYTES) throw usageError(`at most ${formatSize(MAX_TRANSFER_BYTES)} can be added at a time`);
-  await admin.devices.addInput(name, Buffer.concat(pieces));
+  await admin.addInput(name, Buffer.concat(pieces));
   return { json: { volume: name, bytes }, lines: [`Added ${formatSize(bytes)} to the input of volume ${name}.`] };
 }
 
 function setLoaded(loaded: boolean): (admin: AdminClient, name: string) => Promise<Report> {
   return async (admin, name) => {
-    await admin.devices.setLoaded(name, loaded);
+    await admin.setLoaded(name, loaded);
     return {
       json: { volume: name, loaded },
       lines: [`${loaded ? "Loaded" : "Ejected"} the medium of volume ${name}.`],

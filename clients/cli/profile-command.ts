@@ -36,7 +36,7 @@ export async function typedOptions(
   { option: given }: OptionFlags,
 ): Promise<VolumeSpec["options"]> {
   if (!given) return {};
-  const { options } = await admin.devices.getProfile(profile);
+  const { options } = await admin.getProfile(profile);
   return Object.fromEntries(
     given.map(([name, text]) => {
       const option = options.find((other) => other.name === name);
@@ -49,7 +49,7 @@ export async function typedOptions(
 }
 
 async function list(admin: AdminClient): Promise<Report> {
-  const profiles = await admin.devices.listProfiles();
+  const profiles = await admin.listProfiles();
   const lines = table(
     profiles,
     [
@@ -63,7 +63,7 @@ async function list(admin: AdminClient): Promise<Report> {
 }
 
 async function show(admin: AdminClient, name: string): Promise<Report> {
-  const profile = await admin.devices.getProfile(name);
+  const profile = await admin.getProfile(name);
   const summary = properties({
     Name: profile.name,
     Description: profile.description,
