@@ -44,7 +44,11 @@ export function addScriptsCommand(program: Command): void {
     .addOption(new Option("--target <file>", "a target's program, on a second chip, in its place").conflicts("volume"))
     .addOption(new Option("--chip <chip>", "the adapter (default: by ARCH)").choices(["53c700", "53c810a", "53c875"]))
     .option("--entry <label>", "where to start (default: the first instruction)")
-    .option("--set <name=number>", "the value of an EXTERN (default: the address of a new buffer)", each(valued))
+    .option(
+      "--set <name=number>",
+      "the value of an EXTERN (default: a new buffer), or a TABLE entry's count",
+      each(valued),
+    )
     .option("--bytes <place=hex>", "put bytes at a buffer, a label or an address", placed("PLACE=HEX"))
     .option("--load <place=file>", "put a file's bytes there", placed("PLACE=FILE"))
     .option("--dump <place[:length]>", "show memory at the end", each(String))

@@ -1,6 +1,6 @@
 import { HostMemory } from "../../core/adapters/host-memory.js";
 import { link, type Program, type ProgramSymbol } from "../../core/adapters/scripts/assembler/program.js";
-import { hex, TABLE_ENTRY_BYTES, WORD_BYTES } from "../../core/adapters/scripts/instruction.js";
+import { Bits, hex, ones, TABLE_ENTRY_BYTES, WORD_BYTES } from "../../core/adapters/scripts/instruction.js";
 import { formatSize, parseSize } from "../../core/size.js";
 import { usageError } from "./output.js";
 
@@ -29,16 +29,17 @@ export class ProgramLayout {
   readonly #program: Program;
   #free: number;
 
-  /** A buffer grows to hold its `contents`, and a table entry takes their length as its count. */
+  /** A buffer grows to hold its `contents`, and a table entry takes their length or its value as its count. */
   constructor(program: Program, values: ReadonlyMap<string, number>, contents: ReadonlyMap<string, Buffer>) {
     this.#program = program;
     this.#free = Math.max(FIRST_BUFFER, program.words.length * WORD_BYTES);
     const ofKind = (wanted: string): ProgramSymbol[] => program.symbols.filter(({ kind }) => kind === wanted);
     for (const name of values.keys())
-      if (!ofKind("external").some((symbol) => symbol.name === name)) throw usageError(`${name} is not an EXTERN`);
+      if (![...ofKind("external"), ...ofKind("table")].some((symbol) => symbol.name === name && !symbol.buffer?.id))
+        throw usageError(`${name} is neither an EXTERN nor the TABLE entry of a buffer`);
 
     this.table = this.#take(ofKind("table").length * TABLE_ENTRY_BYTES);
-    for (const symbol of ofKind("table")) this.#fillEntry(symbol, contents.get(symbol.name));
+    for (const symbol of ofKind("table")) this.#fillEntry(symbol, contents.get(symbol.name), values.get(symbol.name));
     const end = (last: number, { value, buffer }: ProgramSymbol): number =>
       Math.max(last, value + (buffer?.size ?? UNDECLARED_SIZE));
     const relativeAddress = this.#take(ofKind("relative").reduce(end, 0));
@@ -76,7 +77,7 @@ export class ProgramLayout {
     throw usageError(`${place} is not a buffer, a label or an address${known}`);
   }
 
-  #fillEntry(symbol: ProgramSymbol, content: Buffer | undefined): void {
+  #fillEntry(symbol: ProgramSymbol, content: Buffer | undefined, count: number | undefined): void {
     const { bytes } = this.memory;
     const entry = this.table + symbol.value;
     if (symbol.buffer?.id) {
@@ -87,8 +88,9 @@ export class ProgramLayout {
       return;
     }
     const declared = symbol.buffer?.size ?? 0;
-    const size = content?.length ?? declared;
-    const address = this.#take(Math.max(size, declared));
+    const size = count ?? content?.length ?? declared;
+    if (size > ones(Bits.count)) throw usageError(`the count of ${symbol.name}, ${size}, does not fit in 24 bits`);
+    const address = this.#take(Math.max(size, declared, content?.length ?? 0));
     bytes.writeUInt32LE(size, entry);
     bytes.writeUInt32LE(address, entry + WORD_BYTES);
     this.#place(symbol, address);

@@ -31,9 +31,7 @@ test("disassemble takes each form that assemble gives", async () => {
 
 test("run traces instructions and phases against a volume in memory, or a target's program", async () => {
   const { spindle, json } = await commandLine();
-  const text = await spindle(
-    `scripts run ${EXAMPLE} --bytes cdb=120000002400 --bytes data=${"00".repeat(36)} --dump data`,
-  );
+  const text = await spindle(`scripts run ${EXAMPLE} --bytes cdb=120000002400 --set data=36 --dump data`);
   expect(text).toMatch(
     /start: +SELECT ATN[\s\S]*COMMAND: 12 00 00 00 24 00[\s\S]*DATA IN: 36 bytes[\s\S]*INT 0x0 after/,
   );

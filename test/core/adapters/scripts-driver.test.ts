@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { memoryVolume } from "../../../clients/cli/scripts-memory-volume.js";
 import { ncr53c700, sym53c810a, sym53c875 } from "../../../core/adapters/scripts/index.js";
 import { Random } from "../../../core/sim/random.js";
 import { BUS_FAULTS } from "../../../core/spi/index.js";
@@ -25,6 +26,20 @@ describe.each(CHIPS)("the %s's driver", (_, makeInitiator, fastest) => {
       expect([data.equals(contents(length)), dataInLength]).toEqual([true, length]);
     }
     expect(bus.counters()).toMatchObject({ errors: 0, resets: 0, commands: 12 });
+  });
+
+  test("writes and reads a real logical unit, and fetches its sense", async () => {
+    const { bus, simulation, submit, run } = rig({ maximumBurstSize: 64 });
+    const address = bus.connect(await memoryVolume(simulation, 7, (error) => expect.unreachable(error)));
+    const send = async (cdb, options = {}) => {
+      const exchange = submit(cdb, { address, ...options });
+      for (run(); !exchange.result; run()) await new Promise(setImmediate);
+      return exchange.result;
+    };
+    expect(verdict(await send("2a 00 00 00 00 10 00 08 00 00", { dataOut: contents(1 << 20) }))).toBe("GOOD");
+    const { data } = await send("28 00 00 00 00 10 00 08 00 00", { dataInSize: 1 << 20 });
+    expect(data.equals(contents(1 << 20))).toBe(true);
+    expect(verdict(await send("28 00 7f 00 00 00 00 00 01 00", { dataInSize: 512 }))).toBe("05/21/00");
   });
 
   test("negotiates what the chip is rated for, and runs at that rate", () => {
