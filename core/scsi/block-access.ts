@@ -36,9 +36,11 @@ export class BlockAccess {
     this.#cdb = cdb;
     this.#unit = unit;
     this.#task = task;
-    const { protectionType: type, disk, modes } = unit;
+    const { protectionType: type, disk, modes, profile } = unit;
     const applicationTagOwned = type !== 0 && modes.current(controlPage).ato;
-    this.protection = new Protection({ type, blockSize: disk.blockSize, applicationTagOwned }, cdb);
+    this.protection =
+      profile.protection?.forCommand(unit, cdb) ??
+      new Protection({ type, blockSize: disk.blockSize, applicationTagOwned }, cdb);
   }
 
   /** Checks the protect field, the range and its length. */
@@ -82,7 +84,8 @@ export class BlockAccess {
       return check(this.#unit.defects.senseFor(unreadable), { information: unreadable });
     }
     tally.bytes += stored.data.length;
-    return (checked ? this.protection.verify(lba, stored, "medium") : undefined) ?? stored;
+    const blocks = this.protection.fromStore(lba, stored);
+    return (checked ? this.protection.verify(lba, blocks, "medium") : undefined) ?? blocks;
   }
 
   write(blocks: Blocks): Promise<Outcome> {
@@ -109,7 +112,8 @@ export class BlockAccess {
   }
 
   /** Writes blocks under a lock that the caller holds, making protection information for those that have none. */
-  async store(medium: Medium, lba: number, { data, protection }: Blocks): Promise<Outcome | undefined> {
+  async store(medium: Medium, lba: number, blocks: Blocks): Promise<Outcome | undefined> {
+    const { data } = blocks;
     const { defects, counters, disk } = this.#unit;
     this.#task.tally = counters.write;
     const failure = defects.any ? await defects.beforeWrite({ lba, blocks: data.length / disk.blockSize }) : undefined;
@@ -118,7 +122,7 @@ export class BlockAccess {
       return failure;
     }
     const flushFollows = this.#unit.writesThrough(this.#cdb.fua);
-    await medium.write(lba, data, protection ?? this.protection.generate(lba, data), flushFollows);
+    await medium.write(lba, data, this.protection.toStore(lba, blocks), flushFollows);
     counters.write.bytes += data.length;
     return undefined;
   }

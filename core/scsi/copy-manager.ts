@@ -1,6 +1,6 @@
 import type { ActiveTask } from "./active-task.js";
 import { BlockAccess } from "./block-access.js";
-import type { CopyList, CopyTarget, Segment } from "./commands/extended-copy-list.js";
+import { type CopyList, type CopyTarget, type Segment, targetDescriptor } from "./commands/extended-copy-list.js";
 import { SLICE_BYTES } from "./disk.js";
 import { refuseAccess } from "./gate.js";
 import type { LogicalUnit } from "./logical-unit.js";
@@ -8,21 +8,29 @@ import type { BlockRange } from "./medium.js";
 import type { Nexus } from "./nexus.js";
 import { check, good, invalidParameter, isOutcome, type Outcome, Status } from "./outcome.js";
 import { readsMedium, writesMedium } from "./policies.js";
+import type { Blocks } from "./protection.js";
 import { Sense } from "./sense.js";
 
 /** A unit that a copy uses, and the nexus whose rights it uses it with. */
-interface End {
+export interface End {
   readonly unit: LogicalUnit;
   readonly nexus: Nexus;
   readonly lba: number;
   readonly epoch: number;
 }
 
-interface Step {
+export interface Step {
   readonly source: End;
   readonly destination: End;
   readonly bytes: number;
+  /** The RDPROTECT that the source is read with, if not 0. */
+  readonly protect?: number;
+  /** The protection information to write with blocks that were read. Without it, the destination makes its own. */
+  carry?(blocks: Blocks): Buffer | undefined;
 }
+
+/** Has the last word on how a segment is copied. */
+export type CopyRule = (step: Step, segment: Segment, list: CopyList) => Step | Outcome;
 
 export interface CopyProgress {
   segments: number;
@@ -40,18 +48,23 @@ function rangeAt({ unit, lba }: End, offset: number, bytes: number): BlockRange 
 }
 
 /** A copy reaches only the units that its initiator is logged in to, so that it gets round no allow-list or secret. */
-function locate(target: CopyTarget | undefined, lba: number, manager: LogicalUnit, own: Nexus): End | Outcome {
+export function locate(target: CopyTarget | undefined, lba: number, manager: LogicalUnit, own: Nexus): End | Outcome {
   if (!target) return check(Sense.unreachableCopyTarget);
   const unit = target.naa === undefined ? undefined : manager.findUnit(target.naa);
+  const end = endAt(unit, lba, own);
+  if (isOutcome(end) || target.blockSize === 0 || target.blockSize === end.unit.disk.blockSize) return end;
+  return invalidParameter(targetDescriptor.fields.blockSize, target.offset);
+}
+
+export function endAt(unit: LogicalUnit | undefined, lba: number, own: Nexus): End | Outcome {
   const nexuses = unit?.attentions.nexuses ?? [];
   const nexus = nexuses.includes(own) ? own : nexuses.find(({ initiator }) => initiator === own.initiator);
   // A device without vital product data has no NAA name to be found by, and its blocks need not be a disk's.
   if (!unit || !nexus || unit.profile.vpdPages.length === 0) return check(Sense.copyTargetNotReachable);
-  const fits = target.blockSize === 0 || target.blockSize === unit.disk.blockSize;
-  return fits ? { unit, nexus, lba, epoch: unit.epoch } : invalidParameter({ offset: target.blockSizeAt });
+  return { unit, nexus, lba, epoch: unit.epoch };
 }
 
-function refuse({ unit, nexus, epoch }: End, writes: boolean): Outcome | undefined {
+export function refuse({ unit, nexus, epoch }: End, writes: boolean): Outcome | undefined {
   if (!unit.attentions.nexuses.includes(nexus)) return check(Sense.copyTargetNotReachable);
   if (unit.epoch !== epoch) return check(Sense.thirdPartyDeviceFailure);
   const refusal = refuseAccess(unit, nexus, writes ? writesMedium : readsMedium);
@@ -73,7 +86,7 @@ function plan(segment: Segment, { targets }: CopyList, manager: LogicalUnit, nex
 }
 
 async function copy(
-  { source, destination, bytes }: Step,
+  { source, destination, bytes, protect, carry }: Step,
   task: ActiveTask,
   progress: CopyProgress,
 ): Promise<Outcome | undefined> {
@@ -86,14 +99,14 @@ async function copy(
   for (const offset of offsets) {
     const length = Math.min(stride, bytes - offset);
     const [from, to] = [rangeAt(source, offset, length), rangeAt(destination, offset, length)];
-    const blocks = refuse(source, false) ?? (await new BlockAccess(from, source.unit, task).read(from));
+    const blocks = refuse(source, false) ?? (await new BlockAccess({ ...from, protect }, source.unit, task).read(from));
     if (isOutcome(blocks)) return blocks;
     const writer = new BlockAccess(to, destination.unit, task);
     // Asked under the lock, so that a node that is fenced meanwhile lands nothing by way of a copy either.
     const written = await writer.change(
       to,
       async (medium) =>
-        refuse(destination, true) ?? writer.store(medium, to.lba, { data: blocks.data, protection: undefined }),
+        refuse(destination, true) ?? writer.store(medium, to.lba, { data: blocks.data, protection: carry?.(blocks) }),
     );
     if (written !== good) return written;
     progress.bytes += length;
@@ -115,10 +128,12 @@ export async function runCopy(
   manager: LogicalUnit,
   task: ActiveTask,
   progress: CopyProgress,
+  rule?: CopyRule,
 ): Promise<Outcome> {
   const steps: Step[] = [];
   for (const [index, segment] of list.segments.entries()) {
-    const step = plan(segment, list, manager, task.nexus);
+    const planned = plan(segment, list, manager, task.nexus);
+    const step = rule && !isOutcome(planned) ? rule(planned, segment, list) : planned;
     if (isOutcome(step)) return inSegment(index, step);
     steps.push(step);
   }

@@ -6,9 +6,15 @@ import type { ProtectionType } from "./protection.js";
 import { Sense, type SenseCode } from "./sense.js";
 import { TaskAborted } from "./task.js";
 
-export interface Format {
-  readonly kind: "format";
+/** What a format leaves a medium with. */
+export interface Formatting {
   readonly protectionType: ProtectionType;
+  /** What else the profile's protection scheme has to know of it. */
+  readonly details?: Readonly<Record<string, number | boolean>> | undefined;
+}
+
+export interface Format extends Formatting {
+  readonly kind: "format";
   /** In hex. Without one the medium reads as zeros. */
   readonly pattern?: string | undefined;
 }
@@ -23,8 +29,7 @@ export interface Sanitize {
   readonly invert?: boolean;
 }
 
-interface State {
-  readonly protectionType: ProtectionType;
+interface State extends Formatting {
   /** Saved before the first block is touched, and removed when the last is durable. */
   readonly unfinished?: Format | Sanitize;
 }
@@ -43,12 +48,18 @@ export class Eraser {
     this.#state = (unit.memory.load(MEMORY_NAME) as State | undefined) ?? {
       protectionType: unit.settings.protectionType,
     };
+    unit.profile.protection?.adopt?.(unit, this.formatting, "start").catch((error) => unit.senseOf(error));
     // SBC-3 §4.11.2: a sanitize goes on after a power cycle. A format does not; it has to be asked for again.
     if (this.failedSanitize) void this.start(this.failedSanitize);
   }
 
   get protectionType(): ProtectionType {
     return this.#state.protectionType;
+  }
+
+  get formatting(): Formatting {
+    const { protectionType, details } = this.#state;
+    return { protectionType, details };
   }
 
   /** Whether a job has the whole disk locked, or is about to. */
@@ -64,12 +75,12 @@ export class Eraser {
 
   /** Why the medium is unusable, if it is. */
   get failure(): SenseCode | undefined {
-    if (!this.#state.unfinished) return undefined;
+    if (!this.#state.unfinished && !this.#unit.profile.protection?.needsFormat?.(this.#unit)) return undefined;
     return this.failedSanitize ? Sense.sanitizeFailed : Sense.mediumFormatCorrupted;
   }
 
   exitFailureMode(): Promise<void> {
-    return this.#save({ protectionType: this.protectionType });
+    return this.#save(this.formatting);
   }
 
   /**
@@ -102,7 +113,8 @@ export class Eraser {
         await this.#erase(job, operation);
         await operation.linger();
         const before = this.protectionType;
-        await this.#save({ protectionType: formats ? job.protectionType : before });
+        await this.#save(formats ? { protectionType: job.protectionType, details: job.details } : this.formatting);
+        if (formats) await unit.profile.protection?.adopt?.(unit, this.formatting, "format");
         if (this.protectionType !== before) unit.attentions.broadcast(Sense.capacityChanged, author?.nexus);
         return good;
       } catch (error) {

@@ -16,8 +16,8 @@ export function viewOf(data: Uint8Array): DataView {
 }
 
 /** The logical block guard of SBC-3 §4.22.4: CRC-16, most significant bit first, seed 0, no inversion. */
-export function guardCrc(data: DataView, start = 0, end: number = data.byteLength): number {
-  let crc = 0;
+export function guardCrc(data: DataView, start = 0, end: number = data.byteLength, seed = 0): number {
+  let crc = seed;
   let at = start;
   for (; at + LANES <= end; at += LANES) {
     const a = data.getInt32(at) ^ (crc << 16);

@@ -1,4 +1,5 @@
 import type { Profile } from "./profile.js";
+import type { ProtectionType } from "./protection.js";
 
 export type OptionValue = boolean | number | string;
 export type OptionValues = Readonly<Record<string, OptionValue | undefined>>;
@@ -25,6 +26,10 @@ export interface Option<T extends OptionValue = OptionValue> {
   readonly choices?: readonly T[];
   /** What text must match, and the same in words. */
   readonly form?: { readonly pattern: RegExp; readonly words: string };
+  /** Its value while it is left out, where another option says the same thing. */
+  implied?(options: OptionValues): T | undefined;
+  /** For a value other than the default: the protection type of a new volume that names none. */
+  protectionType?(value: T): ProtectionType | undefined;
   /** For a value other than the default: what it cannot go with, as the end of a sentence that starts with its name. */
   clash?(value: T, volume: VolumeShape): string | undefined;
   /** For a value other than the default: the device that results. It is asked once, so not of a `live` option. */

@@ -1,5 +1,6 @@
 import type { ActiveTask } from "./active-task.js";
 import type { CommandTable } from "./command.js";
+import type { Formatting } from "./eraser.js";
 import type { Admission } from "./gate.js";
 import type { LogicalUnit } from "./logical-unit.js";
 import type { ModePage } from "./mode-page.js";
@@ -7,7 +8,7 @@ import type { Nexus } from "./nexus.js";
 import type { Option } from "./option.js";
 import type { Outcome } from "./outcome.js";
 import type { LogPage } from "./pages/log.js";
-import type { ProtectionType } from "./protection.js";
+import type { ProtectedCdb, Protection, ProtectionType } from "./protection.js";
 import type { SenseData } from "./sense.js";
 import type { Spool } from "./spool.js";
 
@@ -22,6 +23,15 @@ export interface Rule {
   admit?(admission: Admission, unit: LogicalUnit, task: ActiveTask): Admission | Outcome;
   /** Has the last word on every status, the gate's refusals included. An aborted task has none. */
   conclude?(outcome: Outcome, unit: LogicalUnit, task: ActiveTask): Outcome;
+}
+
+/** Protection information of another kind than SBC-3's. */
+export interface ProtectionScheme {
+  forCommand(unit: LogicalUnit, cdb: ProtectedCdb): Protection;
+  /** Whether settings have changed so that the medium is unusable until it is formatted. */
+  needsFormat?(unit: LogicalUnit): boolean;
+  /** Hears how the medium is formatted: while the unit is being made, and at the end of each format. */
+  adopt?(unit: LogicalUnit, formatting: Formatting, when: "start" | "format"): Promise<void>;
 }
 
 /** What a volume of a profile may be. */
@@ -55,6 +65,7 @@ export interface Profile {
   readonly product: string;
   readonly revision: string;
   readonly commands: CommandTable;
+  readonly protection?: ProtectionScheme;
   /** Applied in this order. */
   readonly rules: readonly Rule[];
   /** `serial`: one command runs at a time, in the order they came. */

@@ -14,7 +14,7 @@ export const protectionInformation = new Layout(PROTECTION_BYTES, {
   referenceTag: uint(4, 4),
 });
 
-const FAILURES = {
+export const FAILURES = {
   guard: Sense.guardCheckFailed,
   applicationTag: Sense.applicationTagCheckFailed,
   referenceTag: Sense.referenceTagCheckFailed,
@@ -137,6 +137,21 @@ export class Protection {
       protection.writeUInt32BE(type === 1 ? (lba + index) % 2 ** 32 : NO_REFERENCE_TAG, at + referenceTag.offset);
     }
     return protection;
+  }
+
+  /** The protection information that goes to the store with blocks at `lba`. */
+  toStore(lba: number, { data, protection }: Blocks): Buffer | undefined {
+    return protection ?? this.generate(lba, data);
+  }
+
+  /** What blocks that come from the store stand for. SBC-3's are kept just as they are. */
+  fromStore(_lba: number, stored: Blocks): Blocks {
+    return stored;
+  }
+
+  /** Whether blocks that were never written can fail the command's checks. */
+  get checksUnwritten(): boolean {
+    return false;
   }
 
   /** Checks blocks that start at `lba`. On the medium, though not on the wire, tags of all ones turn the checks off. */

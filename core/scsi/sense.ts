@@ -83,8 +83,10 @@ export const Sense = {
 
   writeError: mediumError(0x0c, 0x00),
   writeErrorRecommendReassignment: mediumError(0x0c, 0x03),
+  protectionInformationWriteError: mediumError(0x0c, 0x0e),
   unrecoveredReadError: mediumError(0x11, 0x00),
   markedBadByApplication: mediumError(0x11, 0x14),
+  cannotWriteUnknownFormat: mediumError(0x30, 0x04),
   mediumFormatCorrupted: mediumError(0x31, 0x00),
   formatFailed: mediumError(0x31, 0x01),
   sanitizeFailed: mediumError(0x31, 0x03),

@@ -79,6 +79,8 @@ export type ServiceResponse = "complete" | "succeeded" | "rejected" | "incorrect
 
 /** What a target maps a LUN to: a logical unit, or something that forwards to one. */
 export interface Unit {
+  /** For one that forwards: the unit that it stands for, which a copy between units uses directly. */
+  readonly behind?: Unit;
   /** A device from before REPORT LUNS, for which the target answers that command. */
   readonly lacksReportLuns?: boolean;
   readonly dialect?: Dialect;

@@ -48,6 +48,10 @@ export class Bridge implements Unit {
     this.#onError = onError;
   }
 
+  get behind(): LogicalUnit {
+    return this.#unit;
+  }
+
   get lacksReportLuns(): boolean {
     return this.#unit.lacksReportLuns;
   }

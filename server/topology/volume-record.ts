@@ -86,13 +86,27 @@ function checked(record: VolumeRecord): VolumeRecord {
   return record;
 }
 
+function defaultProtection(profile: Profile, options: VolumeRecord["options"]): ProtectionType {
+  for (const option of profile.options) {
+    const value = options[option.name];
+    const type = value === undefined ? undefined : option.protectionType?.(value);
+    if (type !== undefined) return type;
+  }
+  return 0;
+}
+
 export function planVolume(spec: VolumeSpec): VolumeRecord {
   const profile = profileNamed(spec.profile ?? "modern");
   const { name, blockSizes, media } = profile;
   const blockSize = spec.blockSize ?? blockSizes[0] ?? 0;
   if (!blockSizes.includes(blockSize))
     throw new InvalidField(["blockSize"], `must be one of ${blockSizes.join(", ")} for profile ${name}`);
-  const { protectionType = 0, removable = media.removable === "always", readOnly = false } = spec;
+  const options = given(spec.options);
+  const {
+    protectionType = defaultProtection(profile, options),
+    removable = media.removable === "always",
+    readOnly = false,
+  } = spec;
   return checked({
     naa: newNaa(),
     blockSize,
@@ -101,7 +115,7 @@ export function planVolume(spec: VolumeSpec): VolumeRecord {
     protectionType,
     removable,
     readOnly,
-    options: given(spec.options),
+    options,
   });
 }
 
@@ -121,8 +135,8 @@ export function planClone(
   if (clash) throw new InvalidField([clash], `must be ${format[clash]}, as in ${spec.from}`);
   if (spec.options?.encrypted)
     throw new InvalidField(["options", "encrypted"], "cannot go with from, since a clone shares its source's blocks");
-  for (const { name, changes, default: unset } of optionsOf(profileNamed(profile))) {
-    const actual = options[name] ?? unset;
+  for (const { name, changes, implied, default: unset } of optionsOf(profileNamed(profile))) {
+    const actual = options[name] ?? implied?.(options) ?? unset;
     if (changes === "never" && (spec.options?.[name] ?? actual) !== actual)
       throw new InvalidField(["options", name], `must be ${actual ?? "left out"}, as in ${spec.from}`);
   }
@@ -165,7 +179,10 @@ export function reviseVolume(
         .filter(({ changes }) => changes !== "live")
         .map((option) => [
           `options.${option.name}`,
-          [spec.options?.[option.name], record.options[option.name] ?? option.default ?? "at its default"],
+          [
+            spec.options?.[option.name],
+            record.options[option.name] ?? option.implied?.(record.options) ?? option.default ?? "at its default",
+          ],
         ]),
     ),
   };

@@ -4,6 +4,8 @@ import type { LogicalUnit } from "../../scsi/logical-unit.js";
 import { flag } from "../../scsi/option.js";
 import { Status } from "../../scsi/outcome.js";
 import { standardInquiryData } from "../../scsi/pages/standard-inquiry.js";
+import { DIF_OPCODES } from "./die/commands.js";
+import { wideAddresses, withWideAddress } from "./die/wide-addresses.js";
 
 /** The commands from which T10/03-335 takes the RELADR bit, as far as we have them. */
 const RELATIVE = [0x25, 0x28, 0x2a, 0x2e, 0x2f, 0x34, 0x35, 0x3e, 0x3f, 0x41, 0xa8, 0xaa, 0xae, 0xaf];
@@ -44,17 +46,24 @@ function withReach(row: Command): Command {
 export const linkedCommands = flag({
   name: "linkedCommands",
   description: "Linked commands, relative addressing and SET LIMITS, which SBC-2 made obsolete",
-  shape: (profile) =>
-    withLinking(
+  shape(profile) {
+    const limits = [setLimits10, setLimits12];
+    const linked = withLinking(
       {
         ...profile,
-        commands: profile.commands.map(withReach).with([setLimits10, setLimits12]),
+        commands: profile.commands
+          .map(withReach)
+          .with(profile.rules.includes(wideAddresses) ? limits.map(withWideAddress) : limits),
+        rules: [],
         standardInquiry(unit, nexus) {
           const data = profile.standardInquiry(unit, nexus);
           standardInquiryData.update(data, { reladr: true, linked: true });
           return data;
         },
       },
-      RELATIVE,
-    ),
+      [...RELATIVE, ...DIF_OPCODES],
+    );
+    // A 40-bit address must be whole before it is held against the chain's limits.
+    return { ...linked, rules: [...profile.rules, ...linked.rules] };
+  },
 });

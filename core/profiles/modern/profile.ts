@@ -13,7 +13,11 @@ import { DeviceType, type Profile } from "../../scsi/profile.js";
 import { descriptorSense, fixedSense } from "../../scsi/sense-format.js";
 import { operationSeconds, physicalBlockSize } from "../options.js";
 import { commands } from "./commands.js";
+import { legacyXor } from "./legacy-xor.js";
 import { linkedCommands } from "./linked-commands.js";
+import { piFormatOptions } from "./pi-format.js";
+import { rtoStrict } from "./rto-strict.js";
+import { writeSameStamp } from "./write-same-stamp.js";
 
 const NOT_CONNECTED = 0b001;
 const IMPLICIT_AND_EXPLICIT = 0b11;
@@ -31,7 +35,15 @@ export const modern: Profile = {
     grows: true,
     spares: SPARE_BLOCKS,
   },
-  options: [physicalBlockSize, operationSeconds, linkedCommands],
+  options: [
+    physicalBlockSize,
+    operationSeconds,
+    legacyXor,
+    writeSameStamp,
+    rtoStrict,
+    ...piFormatOptions,
+    linkedCommands,
+  ],
   deviceType: DeviceType.disk,
   vendor: "SPINDLE",
   product: "Virtual Disk",

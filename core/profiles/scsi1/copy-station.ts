@@ -1,7 +1,8 @@
 import { type ActiveTask, bareStatus } from "../../scsi/active-task.js";
 import { buildCdb, type Command } from "../../scsi/command.js";
 import { read10, write10 } from "../../scsi/commands/read-write.js";
-import { LogicalUnit } from "../../scsi/logical-unit.js";
+import type { LogicalUnit } from "../../scsi/logical-unit.js";
+import { neighbourAt } from "../../scsi/neighbour.js";
 import type { Nexus } from "../../scsi/nexus.js";
 import { Status } from "../../scsi/outcome.js";
 import { DeviceType } from "../../scsi/profile.js";
@@ -57,8 +58,8 @@ export class Station {
   static at({ id, lun }: Address, manager: Nexus, copy: ActiveTask): Station | undefined {
     const { busId } = manager.port;
     const mapped = busId === undefined ? id * LUNS_PER_DEVICE + lun : lun;
-    const unit = (busId ?? id) === id ? manager.unitAt?.(mapped) : undefined;
-    return unit instanceof LogicalUnit ? new Station(unit, mapped, manager, copy) : undefined;
+    const unit = (busId ?? id) === id ? neighbourAt(manager, mapped) : undefined;
+    return unit && new Station(unit, mapped, manager, copy);
   }
 
   private constructor(unit: LogicalUnit, lun: number, manager: Nexus, copy: ActiveTask) {
@@ -108,7 +109,7 @@ export class Station {
   #send(row: Command, fields: Record<string, unknown>, dataOut: Buffer = EMPTY): Promise<Completion> {
     this.#copy.throwIfAborted();
     const gone = bareStatus(Status.taskAborted);
-    if (this.#manager.unitAt?.(this.#lun) !== this.unit || this.unit.epoch !== this.#epoch)
+    if (neighbourAt(this.#manager, this.#lun) !== this.unit || this.unit.epoch !== this.#epoch)
       return Promise.resolve(gone);
     return new Promise((resolve) => {
       void this.unit.execute({

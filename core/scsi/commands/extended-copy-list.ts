@@ -11,7 +11,7 @@ const header = new Layout(16, {
   segmentsLength: uint(8, 4),
   inlineLength: uint(12, 4),
 });
-const targetDescriptor = new Layout(32, {
+export const targetDescriptor = new Layout(32, {
   type: uint(0, 1),
   nul: bit(1, 5),
   deviceType: bits(1, 4, 5),
@@ -19,10 +19,13 @@ const targetDescriptor = new Layout(32, {
   designatorType: bits(5, 3, 4),
   designatorLength: uint(7, 1),
   naa: hexadecimal(8, 8),
+  /** Only in T10/03-176, as is `ckProtect`. */
+  protectOn: bit(28, 7),
   blockSize: uint(29, 3),
 });
 const segmentHead = new Layout(4, { type: uint(0, 1), length: uint(2, 2) });
 const segmentDescriptor = new Layout(28, {
+  ckProtect: bit(1, 7),
   /** The count is in the destination's blocks, not the source's. */
   dc: bit(1, 1),
   source: uint(4, 2),
@@ -43,8 +46,9 @@ export interface CopyTarget {
   /** Absent if the descriptor names something that none of our units can be. */
   readonly naa: string | undefined;
   readonly blockSize: number;
-  /** Where the descriptor's block size stands in the list. */
-  readonly blockSizeAt: number;
+  readonly protectOn: boolean;
+  /** Where the descriptor starts in the list. */
+  readonly offset: number;
 }
 
 export type Segment = ReturnType<typeof segmentDescriptor.decode>;
@@ -54,6 +58,19 @@ export interface CopyList {
   readonly listId: number | undefined;
   readonly targets: readonly CopyTarget[];
   readonly segments: readonly Segment[];
+}
+
+export function targetAt(list: Buffer, offset: number): CopyTarget {
+  const { type, nul, deviceType, association, designatorType, designatorLength, naa, blockSize, protectOn } =
+    targetDescriptor.decode(list.subarray(offset));
+  const ours =
+    type === DescriptorType.identification &&
+    !nul &&
+    deviceType === 0 &&
+    association === Association.logicalUnit &&
+    designatorType === DesignatorType.naa &&
+    designatorLength === targetDescriptor.fields.naa.length;
+  return { naa: ours ? naa : undefined, blockSize, protectOn, offset };
 }
 
 export function parseCopyList(list: Buffer): CopyList | Outcome {
@@ -73,16 +90,7 @@ export function parseCopyList(list: Buffer): CopyList | Outcome {
     if (fields.type.get(list.subarray(offset)) !== DescriptorType.identification)
       return invalidParameter(fields.type, offset, Sense.unsupportedTargetDescriptor);
     if (offset + targetDescriptor.size > segmentsAt) return invalidParameter(header.fields.targetsLength);
-    const { nul, deviceType, association, designatorType, designatorLength, naa, blockSize } = targetDescriptor.decode(
-      list.subarray(offset),
-    );
-    const ours =
-      !nul &&
-      deviceType === 0 &&
-      association === Association.logicalUnit &&
-      designatorType === DesignatorType.naa &&
-      designatorLength === fields.naa.length;
-    targets.push({ naa: ours ? naa : undefined, blockSize, blockSizeAt: offset + fields.blockSize.offset });
+    targets.push(targetAt(list, offset));
   }
 
   const segments: Segment[] = [];

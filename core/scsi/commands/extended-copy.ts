@@ -1,6 +1,6 @@
 import { bit, bits, EMPTY, Layout, remaining, uint } from "../../wire/layout.js";
-import { command } from "../command.js";
-import { type CopyProgress, runCopy } from "../copy-manager.js";
+import { type Command, command } from "../command.js";
+import { type CopyProgress, type CopyRule, runCopy } from "../copy-manager.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import type { Nexus } from "../nexus.js";
 import { check, good, invalidField, isOutcome, reply, Status } from "../outcome.js";
@@ -27,35 +27,39 @@ function copiesOf(unit: LogicalUnit, nexus: Nexus): Map<number, CopyProgress> {
 }
 
 /** The unit that it is sent to need not be the one that it writes, so the copy manager asks each unit's gate itself. */
-export const extendedCopy = command({
-  name: "EXTENDED COPY (LID1)",
-  opcode: 0x83,
-  serviceAction: 0x00,
-  length: 16,
-  ...changesState,
-  path: "active",
-  fields: { parameterListLength: uint(10, 4) },
-  async run({ parameterListLength }, unit, task) {
-    if (parameterListLength === 0) return good;
-    if (parameterListLength > MAX_LIST_BYTES)
-      return invalidField("parameterListLength", Sense.parameterListLengthError);
-    const list = parseCopyList(await task.receive(parameterListLength));
-    if (isOutcome(list)) return list;
-    const copies = copiesOf(unit, task.nexus);
-    const progress: CopyProgress = { segments: 0, bytes: 0 };
-    if (list.listId !== undefined) {
-      const earlier = copies.get(list.listId);
-      if (earlier && !earlier.outcome) return check(Sense.operationInProgress);
-      copies.set(list.listId, progress);
-    }
-    try {
-      progress.outcome = await runCopy(list, unit, task, progress);
-      return progress.outcome;
-    } finally {
-      progress.outcome ??= check(Sense.thirdPartyDeviceFailure);
-    }
-  },
-});
+export function extendedCopyRow(rule?: CopyRule): Command {
+  return command({
+    name: "EXTENDED COPY (LID1)",
+    opcode: 0x83,
+    serviceAction: 0x00,
+    length: 16,
+    ...changesState,
+    path: "active",
+    fields: { parameterListLength: uint(10, 4) },
+    async run({ parameterListLength }, unit, task) {
+      if (parameterListLength === 0) return good;
+      if (parameterListLength > MAX_LIST_BYTES)
+        return invalidField("parameterListLength", Sense.parameterListLengthError);
+      const list = parseCopyList(await task.receive(parameterListLength));
+      if (isOutcome(list)) return list;
+      const copies = copiesOf(unit, task.nexus);
+      const progress: CopyProgress = { segments: 0, bytes: 0 };
+      if (list.listId !== undefined) {
+        const earlier = copies.get(list.listId);
+        if (earlier && !earlier.outcome) return check(Sense.operationInProgress);
+        copies.set(list.listId, progress);
+      }
+      try {
+        progress.outcome = await runCopy(list, unit, task, progress, rule);
+        return progress.outcome;
+      } finally {
+        progress.outcome ??= check(Sense.thirdPartyDeviceFailure);
+      }
+    },
+  });
+}
+
+export const extendedCopy = extendedCopyRow();
 
 /** SPC-4 §6.22 to §6.25 */
 const availableData = remaining(0, 4);

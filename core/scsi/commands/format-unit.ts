@@ -1,6 +1,7 @@
 import { bit, bits, Layout, uint, type Values } from "../../wire/layout.js";
 import type { ActiveTask } from "../active-task.js";
-import { command } from "../command.js";
+import { type Command, command } from "../command.js";
+import type { Formatting } from "../eraser.js";
 import type { LogicalUnit } from "../logical-unit.js";
 import { check, invalidField, invalidParameter, isOutcome, type Outcome } from "../outcome.js";
 import { writesMedium } from "../policies.js";
@@ -28,16 +29,26 @@ const flags = {
 };
 const shortHeader = new Layout(4, { ...flags, defectListLength: uint(2, 2) });
 const longHeader = new Layout(8, { ...flags, defectListLength: uint(4, 4) });
-const patternDescriptor = new Layout(4, { si: bit(0, 5), type: uint(1, 1), length: uint(2, 2) });
+const patternFields = { si: bit(0, 5), type: uint(1, 1), length: uint(2, 2) };
+const patternDescriptor = new Layout(4, patternFields);
+/** T10/03-176 table 4: with DB_APP_TAG, an application tag follows the pattern. */
+const taggedDescriptor = new Layout(4, { ...patternFields, dbAppTag: bit(0, 4) });
+const patternTag = uint(0, 2);
 const PatternType = { default: 0, repeated: 1 } as const;
 
-/** By FMTPINFO, then by PROTECTION FIELD USAGE. */
-const PROTECTION_TYPES: readonly (readonly ProtectionType[] | undefined)[] = [[0], undefined, [1], [2, 3]];
+/** What a format means for protection information. */
+export interface FormatRules {
+  /** By FMTPINFO, then by PROTECTION FIELD USAGE. */
+  types(unit: LogicalUnit): readonly (readonly ProtectionType[] | undefined)[];
+  readonly takesApplicationTag?: boolean;
+  details?(unit: LogicalUnit, applicationTag: number | undefined): Formatting["details"];
+}
 
 interface Parameters {
   readonly protectionFieldUsage: number;
   readonly immed: boolean;
   readonly pattern?: string | undefined;
+  readonly applicationTag?: number | undefined;
   readonly defects: readonly number[];
 }
 
@@ -46,6 +57,7 @@ const truncated = check(Sense.parameterListLengthError);
 /** The CDB gives no length, so the list is taken piece by piece. */
 async function receiveParameters(
   cdb: Values<typeof fields>,
+  rules: FormatRules,
   unit: LogicalUnit,
   task: ActiveTask,
 ): Promise<Parameters | Outcome<"defectListFormat">> {
@@ -60,19 +72,23 @@ async function receiveParameters(
 
   let offset = layout.size;
   let pattern: string | undefined;
+  let applicationTag: number | undefined;
   if (ip) {
     const descriptor = await task.receive(patternDescriptor.size);
     if (descriptor.length < patternDescriptor.size) return truncated;
     const { type, length } = patternDescriptor.decode(descriptor);
     const stray =
-      patternDescriptor.reservedBit(descriptor) ?? (type > PatternType.repeated && patternDescriptor.fields.type);
+      (rules.takesApplicationTag ? taggedDescriptor : patternDescriptor).reservedBit(descriptor) ??
+      (type > PatternType.repeated && patternDescriptor.fields.type);
     if (stray) return invalidParameter(stray, offset);
     if ((length === 0) !== (type === PatternType.default) || length > unit.disk.blockSize)
       return invalidParameter(patternDescriptor.fields.length, offset);
-    const bytes = await task.receive(length);
-    if (bytes.length < length) return truncated;
-    pattern = length > 0 ? bytes.toString("hex") : undefined;
-    offset += patternDescriptor.size + length;
+    const tagLength = taggedDescriptor.fields.dbAppTag.get(descriptor) ? patternTag.length : 0;
+    const bytes = await task.receive(length + tagLength);
+    if (bytes.length < length + tagLength) return truncated;
+    pattern = length > 0 ? bytes.toString("hex", 0, length) : undefined;
+    applicationTag = tagLength > 0 ? patternTag.get(bytes.subarray(length)) : undefined;
+    offset += patternDescriptor.size + bytes.length;
   }
 
   const long = cdb.defectListFormat === AddressFormat.longBlock;
@@ -80,31 +96,36 @@ async function receiveParameters(
     return invalidField("defectListFormat");
   const list = await task.receive(defectListLength);
   const defects = list.length < defectListLength ? truncated : parseAddresses(list, offset, long, unit);
-  return isOutcome(defects) ? defects : { protectionFieldUsage, immed, pattern, defects };
+  return isOutcome(defects) ? defects : { protectionFieldUsage, immed, pattern, applicationTag, defects };
 }
 
-export const formatUnit = command({
-  name: "FORMAT UNIT",
-  opcode: 0x04,
-  length: 6,
-  ...writesMedium,
-  needs: "drive",
-  fields,
-  // The vendor's byte, and the interleave of older standards.
-  ignores: [uint(2, 3)],
-  async run(cdb, unit, task) {
-    const types = PROTECTION_TYPES[cdb.fmtpinfo];
-    if (!types) return invalidField("fmtpinfo");
-    if (unit.eraser.failedSanitize) return check(Sense.sanitizeFailed);
-    const parameters: Parameters | Outcome<"defectListFormat"> = cdb.fmtdata
-      ? await receiveParameters(cdb, unit, task)
-      : { protectionFieldUsage: 0, immed: false, defects: [] };
-    if (isOutcome(parameters)) return parameters;
-    const protectionType = types[parameters.protectionFieldUsage];
-    if (protectionType === undefined) return invalidParameter(flags.protectionFieldUsage);
-    const { pattern, immed, defects } = parameters;
-    return unit.eraser.run({ kind: "format", protectionType, pattern }, task, immed, () =>
-      unit.defects.format(defects, cdb.fmtdata && cdb.cmplst),
-    );
-  },
-});
+export function formatUnitRow(rules: FormatRules): Command {
+  return command({
+    name: "FORMAT UNIT",
+    opcode: 0x04,
+    length: 6,
+    ...writesMedium,
+    needs: "drive",
+    fields,
+    // The vendor's byte, and the interleave of older standards.
+    ignores: [uint(2, 3)],
+    async run(cdb, unit, task) {
+      const types = rules.types(unit)[cdb.fmtpinfo];
+      if (!types) return invalidField("fmtpinfo");
+      if (unit.eraser.failedSanitize) return check(Sense.sanitizeFailed);
+      const parameters: Parameters | Outcome<"defectListFormat"> = cdb.fmtdata
+        ? await receiveParameters(cdb, rules, unit, task)
+        : { protectionFieldUsage: 0, immed: false, defects: [] };
+      if (isOutcome(parameters)) return parameters;
+      const protectionType = types[parameters.protectionFieldUsage];
+      if (protectionType === undefined) return invalidParameter(flags.protectionFieldUsage);
+      const { pattern, immed, defects } = parameters;
+      const details = rules.details?.(unit, parameters.applicationTag);
+      return unit.eraser.run({ kind: "format", protectionType, details, pattern }, task, immed, () =>
+        unit.defects.format(defects, cdb.fmtdata && cdb.cmplst),
+      );
+    },
+  });
+}
+
+export const formatUnit = formatUnitRow({ types: () => [[0], undefined, [1], [2, 3]] });

@@ -37,7 +37,7 @@ async function verify(cdb: VerifyCdb, unit: LogicalUnit, task: ActiveTask): Resu
   await disk.flush();
 
   if (bytchk === ByteCheck.none) {
-    for await (const slice of disk.mappedSlices(cdb)) {
+    for await (const slice of protection.checksUnwritten ? disk.slices(cdb) : disk.mappedSlices(cdb)) {
       const stored = await access.read(slice);
       if (isOutcome(stored)) return stored;
     }

@@ -9,11 +9,15 @@ import { writesMedium } from "../policies.js";
 import type { Blocks } from "../protection.js";
 import { form10, form16, identify, protectedRange, type Variant, variableLength } from "./block-forms.js";
 
+export type Stamp = (block: Buffer, lba: number) => void;
+
 interface WriteSameCdb extends BlockCdb {
   readonly anchor: boolean;
   readonly unmap: boolean;
   /** No data-out buffer: the block is zeros. */
   readonly ndob?: boolean;
+  /** Alters each copy of the block, as the obsolete LBDATA and PBDATA bits ask. */
+  readonly stamp?: Stamp;
 }
 
 /** Whether the block is what an unmapped one reads as. SBC-3 §4.7.3.4.4 lets no other block be unmapped. */
@@ -39,11 +43,16 @@ async function writeSame(
   if (isOutcome(block)) return block;
 
   // Even without the UNMAP bit: with LBPRZ, SBC-3 §4.7.3.5 lets a device deallocate zeroed blocks at any time.
-  if (readsAsUnmapped(block) && (cdb.unmap || unit.protectionType === 0)) {
+  if (!cdb.stamp && readsAsUnmapped(block) && (cdb.unmap || unit.protectionType === 0)) {
     await disk.change(task, cdb, (medium) => medium.unmap(cdb, () => task.throwIfAborted()));
   } else {
     for (const slice of disk.slices(cdb)) {
       const blocks = access.protection.repeat(block, slice);
+      if (cdb.stamp) {
+        for (let index = 0; index < slice.blocks; index++)
+          cdb.stamp(blocks.data.subarray(index * disk.blockSize), slice.lba + index);
+        access.protection.reguard(blocks);
+      }
       const failure = await disk.change(task, slice, (medium) => access.store(medium, slice.lba, blocks));
       if (failure) return failure;
     }

@@ -4,7 +4,7 @@ import { BlockAccess, type BlockCdb, type BlockField } from "../block-access.js"
 import { type Command, command } from "../command.js";
 import { MAX_TRANSFER_BYTES } from "../limits.js";
 import type { LogicalUnit } from "../logical-unit.js";
-import { type BlockRange, PROTECTION_BYTES } from "../medium.js";
+import { type BlockRange, type Medium, PROTECTION_BYTES } from "../medium.js";
 import type { Nexus } from "../nexus.js";
 import { check, good, invalidField, isOutcome, type Outcome, Status } from "../outcome.js";
 import { readsMedium, writesMedium } from "../policies.js";
@@ -21,7 +21,7 @@ import {
   variableLength,
 } from "./block-forms.js";
 
-interface XorCdb extends BlockCdb {
+export interface XorCdb extends BlockCdb {
   readonly disableWrite?: boolean;
   /** Whether protection information travels with the XOR data. Being an XOR, it cannot be checked. */
   readonly xorpinfo?: boolean;
@@ -44,7 +44,7 @@ function xor(a: Buffer, b: Buffer): Buffer {
   return result;
 }
 
-function xorBlocks(stored: Blocks, sent: Blocks): Blocks {
+export function xorBlocks(stored: Blocks, sent: Blocks): Blocks {
   const protection =
     sent.protection && xor(sent.protection, stored.protection ?? Buffer.alloc(sent.protection.length, 0xff));
   return { data: xor(stored.data, sent.data), protection };
@@ -59,7 +59,7 @@ function dataIn(result: Blocks, { xorpinfo }: XorCdb, { disk }: LogicalUnit): Ou
 }
 
 /** Writes the new blocks, unless told not to, and returns their XOR with the old. */
-async function exchange(access: BlockAccess, cdb: XorCdb, task: ActiveTask): Promise<Blocks | Outcome> {
+export async function exchange(access: BlockAccess, cdb: XorCdb, task: ActiveTask): Promise<Blocks | Outcome> {
   const received = access.unpack(await task.receiveExactly(cdb.blocks * access.protection.stride));
   if (isOutcome(received)) return received;
   const sent = {
@@ -77,7 +77,17 @@ async function exchange(access: BlockAccess, cdb: XorCdb, task: ActiveTask): Pro
 async function xdWrite(cdb: XorCdb, unit: LogicalUnit, task: ActiveTask): Promise<Outcome<BlockField>> {
   const access = new BlockAccess(cdb, unit, task);
   const refusal = access.refuse();
-  if (refusal || cdb.blocks === 0) return refusal ?? good;
+  return refusal ?? holdResult(cdb, unit, task, () => exchange(access, cdb, task));
+}
+
+/** Keeps what `produce` gives for an XDREAD. It runs only if there is room. */
+export async function holdResult(
+  cdb: BlockRange,
+  unit: LogicalUnit,
+  task: ActiveTask,
+  produce: () => Promise<Blocks | Outcome>,
+): Promise<Outcome> {
+  if (cdb.blocks === 0) return good;
   const held = unit.volatile(heldResults);
   const present = unit.attentions.nexuses;
   for (const entry of held) if (!present.includes(entry.nexus)) held.delete(entry);
@@ -86,7 +96,7 @@ async function xdWrite(cdb: XorCdb, unit: LogicalUnit, task: ActiveTask): Promis
   const entry: Held = { nexus: task.nexus, lba: cdb.lba, blocks: cdb.blocks };
   held.add(entry);
   try {
-    const result = await exchange(access, cdb, task);
+    const result = await produce();
     if (isOutcome(result)) return result;
     entry.result = result;
     return good;
@@ -127,13 +137,23 @@ async function xpWrite(cdb: XorCdb, unit: LogicalUnit, task: ActiveTask): Promis
   const refusal = refuse(access, cdb, unit);
   if (refusal) return refusal;
   const { blockSize } = unit.disk;
-  const wire = await task.receiveExactly(cdb.blocks * (blockSize + (cdb.xorpinfo ? PROTECTION_BYTES : 0)));
-  const sent = cdb.xorpinfo ? separate(wire, blockSize) : { data: wire, protection: undefined };
-  return access.change(cdb, async (medium) => {
-    // What is stored is parity, whose protection information may be an XOR too.
-    const stored = access.inspect(cdb.lba, await medium.read(cdb), false);
-    return isOutcome(stored) ? stored : access.store(medium, cdb.lba, xorBlocks(stored, sent));
-  });
+  const wire = await task.receiveExactly(
+    cdb.blocks * (cdb.xorpinfo ? blockSize + PROTECTION_BYTES : access.protection.stride),
+  );
+  const sent = cdb.xorpinfo ? separate(wire, blockSize) : access.unpack(wire);
+  return isOutcome(sent) ? sent : access.change(cdb, (medium) => addToParity(access, medium, cdb, sent));
+}
+
+/** The caller holds the range's lock. */
+export async function addToParity(
+  access: BlockAccess,
+  medium: Medium,
+  range: BlockRange,
+  sent: Blocks,
+): Promise<Outcome | undefined> {
+  // The protection information of parity may be an XOR too, and so is not checked.
+  const stored = access.inspect(range.lba, await medium.read(range), false);
+  return isOutcome(stored) ? stored : access.store(medium, range.lba, xorBlocks(stored, sent));
 }
 
 function rows([write, parity, read, writeRead]: readonly [Variant, Variant, Variant, Variant]): Command[] {
