@@ -7,14 +7,13 @@ import { configure } from "../../core/spi/settings.js";
 import { TargetPort } from "../../core/spi/target/target-port.js";
 import { type Span, Timeline } from "../../core/spi/timeline.js";
 import { SpindleError } from "../../core/spindle-error.js";
+import { type Backend, iscsiVolume, memoryVolume } from "../adapters/index.js";
 import type { DiskSession } from "../initiator/index.js";
 import { HexDump } from "./hex-dump.js";
 import { printReport, usageError } from "./output.js";
 import { saveFile } from "./save-file.js";
 import { readInput, readProgram } from "./scripts-files.js";
 import { MEMORY_BYTES, ProgramLayout } from "./scripts-layout.js";
-import { memoryVolume } from "./scripts-memory-volume.js";
-import { RemoteVolume } from "./scripts-remote-volume.js";
 import { type Executed, type Halted, Station } from "./scripts-station.js";
 import { withSession } from "./scsi-login.js";
 
@@ -57,6 +56,21 @@ function entryOf({ symbols }: ScriptsProgram, entry: string | undefined): number
   const address = entry === undefined ? 0 : labels.find(({ name }) => name === entry)?.value;
   if (address !== undefined) return address;
   throw usageError(`the program has no label ${entry}; it has ${labels.map(({ name }) => name).join(", ") || "none"}`);
+}
+
+/** Takes the unit attention of the power-on, which a short program would not expect. */
+function withoutAttention(backend: Backend): Promise<Backend> {
+  return new Promise((resolve) => {
+    const end = (): void => resolve(backend);
+    const testUnitReady = {
+      initiator: INITIATOR_ID,
+      lun: 0,
+      tag: 0,
+      attribute: "simple",
+      cdb: Buffer.alloc(16),
+    } as const;
+    backend.execute({ ...testUnitReady, dataInSize: 0, dataOutSize: 0, receive: end, abandon: end, complete: end });
+  });
 }
 
 /** Runs until the first station halts. A volume's real time is no simulated time. */
@@ -128,8 +142,8 @@ async function trace(
   const onError = (error: unknown): void => void errors.push(error);
   if (flags.target === undefined) {
     const backend = await (session
-      ? RemoteVolume.open(simulation, session, onError)
-      : memoryVolume(simulation, INITIATOR_ID, onError));
+      ? iscsiVolume(simulation, session, { onError })
+      : withoutAttention(memoryVolume(simulation, { onError })));
     new TargetPort(bus, TARGET_ID, backend, bus.settings);
   } else {
     const served = await readProgram(flags.target, {});

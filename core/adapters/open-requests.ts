@@ -1,15 +1,13 @@
 import { removeFrom } from "../list.js";
 import { Sense, type SenseCode } from "../scsi/sense.js";
 import type { Exchange, Request, Result } from "../sim/interconnect.js";
+import { ABORTED, failure } from "../sim/interconnect.js";
 import type { Simulation } from "../sim/simulation.js";
 import { fitCommandPhase, Opcode } from "../spi/wire/cdb.js";
 import { bit } from "../wire/layout.js";
 
 const MOST_OPEN = 65_536;
 const NO_EXCHANGE: Exchange = { abort: () => {} };
-
-export const ABORTED: Result = { kind: "aborted" };
-export const failure = (sense: SenseCode): Result => ({ kind: "failure", sense });
 
 export interface OpenRequest extends Request {
   /** Whether the adapter has it. Until then it can simply be dropped. */

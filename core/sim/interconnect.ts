@@ -36,6 +36,9 @@ export type Result =
   /** By this initiator's own `abort` or `manage`. The target no longer has the task. */
   | { readonly kind: "aborted" };
 
+export const ABORTED: Result = { kind: "aborted" };
+export const failure = (sense: SenseCode): Result => ({ kind: "failure", sense });
+
 export interface Exchange {
   /** Has the request end soon, as aborted unless its status wins the race. Harmless after its end. */
   abort(): void;

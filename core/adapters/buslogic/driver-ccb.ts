@@ -1,9 +1,9 @@
 import { Status } from "../../scsi/outcome.js";
 import { Sense, type SenseCode } from "../../scsi/sense.js";
 import type { Request, Result } from "../../sim/interconnect.js";
+import { failure } from "../../sim/interconnect.js";
 import { LONGEST_SENSE } from "../../spi/wire/information-units.js";
 import { bits, EMPTY, uint } from "../../wire/layout.js";
-import { failure } from "../open-requests.js";
 import { BtStat } from "./registers.js";
 import { CcbOpcode, ccb32, Direction, TAG_TYPES } from "./structures.js";
 

@@ -1,12 +1,13 @@
 import { Sense, type SenseCode } from "../../scsi/sense.js";
 import type { Exchange, Request, Result, SetFunction } from "../../sim/interconnect.js";
+import { ABORTED, failure } from "../../sim/interconnect.js";
 import type { SimEvent } from "../../sim/simulation.js";
 import type { BusInitiator } from "../../spi/index.js";
 import { SpindleError } from "../../spindle-error.js";
 import type { AdapterDriver } from "../adapter.js";
 import { Allocator } from "../allocator.js";
 import { checkNarrowId, isNarrowId, isNarrowLun, NARROW_IDS, NARROW_LUNS } from "../narrow-ids.js";
-import { ABORTED, failure, type OpenRequest, OpenRequests } from "../open-requests.js";
+import { type OpenRequest, OpenRequests } from "../open-requests.js";
 import type { BusLogicAdapter } from "./adapter.js";
 import { blockSize, readResult, writeCommand } from "./driver-ccb.js";
 import { MAILBOX_BYTES, MailboxLink } from "./mailbox-link.js";

@@ -1,11 +1,11 @@
 import { Sense } from "../../scsi/sense.js";
 import type { Request, Result } from "../../sim/interconnect.js";
+import { failure } from "../../sim/interconnect.js";
 import type { Steps } from "../../sim/process.js";
 import { Phase } from "../../spi/index.js";
 import { PHASE_LINES } from "../../spi/wire/signals.js";
 import { EMPTY } from "../../wire/layout.js";
 import type { Adapter } from "../adapter.js";
-import { failure } from "../open-requests.js";
 import { DmaWindow, RELOAD_INTERVAL } from "./dma-window.js";
 import { PHASE_SHIFT, SunControl, SunRegister } from "./registers.js";
 import type { Sleep } from "./sleep.js";

@@ -1,5 +1,6 @@
 import { Sense, type SenseCode } from "../../scsi/sense.js";
 import type { Result } from "../../sim/interconnect.js";
+import { ABORTED, failure } from "../../sim/interconnect.js";
 import type { SimEvent } from "../../sim/simulation.js";
 import { EMPTY } from "../../wire/layout.js";
 import { Control, type Frame, FrameType, Routing, UNASSIGNED } from "../frame.js";
@@ -14,11 +15,6 @@ import { DataIn, DataOut } from "./initiator-data.js";
 
 /** REC_TOV, in E_D_TOVs. It doubles up to the most while the target says that it is still at work. */
 const PATIENCE = { least: 2, most: 32 };
-const ABORTED: Result = { kind: "aborted" };
-
-export function failure(sense: SenseCode): Result {
-  return { kind: "failure", sense };
-}
 
 export interface SessionContext {
   readonly node: NodePort;

@@ -1,13 +1,14 @@
 import { removeFrom } from "../../list.js";
 import { Sense } from "../../scsi/sense.js";
 import type { Result, SetFunction } from "../../sim/interconnect.js";
+import { failure } from "../../sim/interconnect.js";
 import { EMPTY } from "../../wire/layout.js";
 import type { NodePort } from "../link/node-port.js";
 import { ExchangeName, Service } from "../link/payloads.js";
 import type { AdapterTiming } from "./adapter-timing.js";
 import { References } from "./command-order.js";
 import { type Command, covers, MANAGEMENT_FLAGS } from "./information-units.js";
-import { failure, InitiatorExchange, type SessionContext } from "./initiator-exchange.js";
+import { InitiatorExchange, type SessionContext } from "./initiator-exchange.js";
 import { TargetLogin } from "./target-login.js";
 
 /** OX_IDs for one target. The last few are kept for task management, which has to get past commands that hang. */

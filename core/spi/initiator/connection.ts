@@ -1,4 +1,5 @@
 import { Sense } from "../../scsi/sense.js";
+import { ABORTED, failure } from "../../sim/interconnect.js";
 import type { Steps } from "../../sim/process.js";
 import type { InitiatorEnd } from "../initiator-end.js";
 import { select } from "../selection.js";
@@ -9,7 +10,7 @@ import type { Job } from "./job.js";
 import { Link } from "./link.js";
 import type { Peer } from "./peer.js";
 import { Phases } from "./phases.js";
-import { ABORTED, failure, InitiatorTask } from "./task.js";
+import { InitiatorTask } from "./task.js";
 import { Units } from "./units.js";
 
 /** Connections that a command or a job may take to get through, negotiations among them. */

@@ -1,5 +1,6 @@
 import { Sense } from "../../scsi/sense.js";
 import type { Exchange, Initiator, Request, Result, SetFunction } from "../../sim/interconnect.js";
+import { ABORTED, failure } from "../../sim/interconnect.js";
 import type { Steps } from "../../sim/process.js";
 import { arbitrate } from "../arbitration.js";
 import type { Bus } from "../bus.js";
@@ -9,7 +10,7 @@ import { answer, isReselected } from "../selection.js";
 import { usesQas } from "../wire/agreement.js";
 import { Connection } from "./connection.js";
 import { Peer } from "./peer.js";
-import { ABORTED, failure, InitiatorTask } from "./task.js";
+import { InitiatorTask } from "./task.js";
 import { Validation } from "./validation.js";
 
 const MOST_QUEUED = 65_536;

@@ -1,10 +1,11 @@
 import { Sense } from "../../scsi/sense.js";
 import type { Result } from "../../sim/interconnect.js";
+import { failure } from "../../sim/interconnect.js";
 import type { InitiatorEnd } from "../initiator-end.js";
 import type { Job } from "./job.js";
 import { Messenger } from "./messenger.js";
 import type { Peer } from "./peer.js";
-import { failure, InitiatorTask } from "./task.js";
+import { InitiatorTask } from "./task.js";
 
 /** The state of one connection, which its phase handlers share. */
 export class Link {

@@ -3,6 +3,7 @@ import { requestSenseCdb } from "../../scsi/commands/request-sense.js";
 import { Status } from "../../scsi/outcome.js";
 import { Sense, type SenseCode } from "../../scsi/sense.js";
 import type { Result } from "../../sim/interconnect.js";
+import { ABORTED, failure } from "../../sim/interconnect.js";
 import { EMPTY } from "../../wire/layout.js";
 import type { Configuration } from "../settings.js";
 import { BchGuard } from "../wire/bch.js";
@@ -10,7 +11,7 @@ import { fitCommandPhase, Opcode, passesAttention } from "../wire/cdb.js";
 import { LONGEST_SENSE, LONGEST_UNIT_CDB } from "../wire/information-units.js";
 import { covers, type Job } from "./job.js";
 import { Negotiator } from "./negotiator.js";
-import { ABORTED, failure, InitiatorTask } from "./task.js";
+import { InitiatorTask } from "./task.js";
 
 const TAGS = 256;
 const UNTAGGED = -1;

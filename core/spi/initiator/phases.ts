@@ -1,11 +1,11 @@
 import { Sense } from "../../scsi/sense.js";
+import { failure } from "../../sim/interconnect.js";
 import type { Steps } from "../../sim/process.js";
 import { EMPTY } from "../../wire/layout.js";
 import { fitCommandPhase } from "../wire/cdb.js";
 import { DataGroup } from "../wire/crc.js";
 import { isDoubleTransition, type Phase } from "../wire/signals.js";
 import type { Link } from "./link.js";
-import { failure } from "./task.js";
 
 /** What goes out where there is nothing to send and ATN is already up. */
 const PADDING = Buffer.alloc(64 * 1024);

@@ -1,9 +1,5 @@
-import type { SenseCode } from "../../scsi/sense.js";
 import type { Request, Result } from "../../sim/interconnect.js";
 import { EMPTY } from "../../wire/layout.js";
-
-export const ABORTED: Result = { kind: "aborted" };
-export const failure = (sense: SenseCode): Result => ({ kind: "failure", sense });
 
 /** A request inside the initiator, with its pointers. */
 export class InitiatorTask {

@@ -1,4 +1,5 @@
 import { Sense } from "../../scsi/sense.js";
+import { failure } from "../../sim/interconnect.js";
 import type { Steps } from "../../sim/process.js";
 import { EMPTY } from "../../wire/layout.js";
 import { frame, framedLength, unframe } from "../wire/crc.js";
@@ -6,7 +7,7 @@ import { decodeStatusUnit, encodeCommandUnit, type Lq, lqUnit, UnitType } from "
 import { Phase } from "../wire/signals.js";
 import type { Job } from "./job.js";
 import type { Link } from "./link.js";
-import { failure, InitiatorTask } from "./task.js";
+import { InitiatorTask } from "./task.js";
 
 const COMMANDS_PER_CONNECTION = 16;
 /** For a function that names no task. Commands have tags below 256. */

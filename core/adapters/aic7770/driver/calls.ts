@@ -1,13 +1,14 @@
 import { Sense } from "../../../scsi/sense.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import type { Message } from "../../../spi/index.js";
 import { isNegotiation } from "../../../spi/wire/messages.js";
 import type { Adapter } from "../../adapter.js";
 import { Call, Flag, Ram, Scb, State, UNTAGGED } from "../firmware/contract.js";
 import { Reg } from "../registers.js";
-import { ABORTED, Job } from "./job.js";
+import { Job } from "./job.js";
 import { Messenger } from "./messenger.js";
 import type { Pages } from "./pages.js";
-import { DELIVERED, failure, type Schedule } from "./schedule.js";
+import { DELIVERED, type Schedule } from "./schedule.js";
 import type { Targets } from "./targets.js";
 
 /** The driver's answers to the firmware's SEQINTs. */

@@ -1,5 +1,6 @@
 import { Sense, type SenseCode } from "../../../scsi/sense.js";
 import type { Exchange, Request, Result, SetFunction } from "../../../sim/interconnect.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import type { SimEvent } from "../../../sim/simulation.js";
 import { type BusInitiator, fitCommandPhase } from "../../../spi/index.js";
 import { SPI_TIMING } from "../../../spi/wire/timing.js";
@@ -8,10 +9,10 @@ import { Ram, Scb, State } from "../firmware/contract.js";
 import { Bit, Reg } from "../registers.js";
 import { Board } from "./board.js";
 import { Calls } from "./calls.js";
-import { ABORTED, Job } from "./job.js";
+import { Job } from "./job.js";
 import { type Aic7770DriverOptions, withDefaults } from "./options.js";
 import { Pages } from "./pages.js";
-import { DELIVERED, failure, Schedule } from "./schedule.js";
+import { DELIVERED, Schedule } from "./schedule.js";
 import { ADDRESSES, Targets } from "./targets.js";
 
 const MOST_JOBS = 65_536;

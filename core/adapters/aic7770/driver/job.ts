@@ -6,8 +6,6 @@ import { EMPTY } from "../../../wire/layout.js";
 import { Control, NO_STATUS, Pointer, Scb, Segment, UNTAGGED } from "../firmware/contract.js";
 import { SCB_SIZE } from "../registers.js";
 
-export const ABORTED: Result = { kind: "aborted" };
-
 /** A job's block of host memory. */
 const Block = { cdb: 0, sense: 272, list: 528, data: 576 } as const;
 const SENSE_BYTES = 252;

@@ -1,14 +1,14 @@
 import { removeFrom } from "../../../list.js";
 import { Status } from "../../../scsi/outcome.js";
-import { Sense, type SenseCode } from "../../../scsi/sense.js";
+import { Sense } from "../../../scsi/sense.js";
 import type { Result } from "../../../sim/interconnect.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import { EMPTY } from "../../../wire/layout.js";
 import type { Adapter } from "../../adapter.js";
 import { Allocator } from "../../allocator.js";
 import { Control, NO_STATUS, UNIDENTIFIED, UNTAGGED } from "../firmware/contract.js";
-import { ABORTED, type Job, LONGEST_TRANSFER } from "./job.js";
+import { type Job, LONGEST_TRANSFER } from "./job.js";
 
-export const failure = (sense: SenseCode): Result => ({ kind: "failure", sense });
 /** How a task management job ends if the target has carried it out. */
 export const DELIVERED: Result = {
   kind: "status",

@@ -1,9 +1,10 @@
 import { Sense } from "../../../scsi/sense.js";
 import type { Exchange, Request, Result, SetFunction } from "../../../sim/interconnect.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import type { SimEvent } from "../../../sim/simulation.js";
 import type { BusInitiator, BusSettings } from "../../../spi/index.js";
 import { Peer } from "../../../spi/initiator/peer.js";
-import { ABORTED, failure, InitiatorTask } from "../../../spi/initiator/task.js";
+import { InitiatorTask } from "../../../spi/initiator/task.js";
 import { type Configuration, configure } from "../../../spi/settings.js";
 import { restrict } from "../../../spi/wire/agreement.js";
 import type { AdapterDriver } from "../../adapter.js";

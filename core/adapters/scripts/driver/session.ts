@@ -1,9 +1,10 @@
 import { Sense } from "../../../scsi/sense.js";
 import type { Result } from "../../../sim/interconnect.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import { fitCommandPhase, type Message } from "../../../spi/index.js";
 import type { Job } from "../../../spi/initiator/job.js";
 import type { Peer } from "../../../spi/initiator/peer.js";
-import { ABORTED, failure, InitiatorTask } from "../../../spi/initiator/task.js";
+import { InitiatorTask } from "../../../spi/initiator/task.js";
 import { isNegotiation } from "../../../spi/wire/messages.js";
 import { DATA_BYTES, type Entry, type Host, type Progress } from "./host.js";
 import { Mailbox } from "./mailbox.js";

@@ -4,6 +4,7 @@ import { removeFrom } from "../../../list.js";
 import { MAX_LUN } from "../../../scsi/lun.js";
 import { Sense, type SenseCode } from "../../../scsi/sense.js";
 import type { Exchange, Request, Result, SetFunction } from "../../../sim/interconnect.js";
+import { failure } from "../../../sim/interconnect.js";
 import { SpindleError } from "../../../spindle-error.js";
 import { EMPTY } from "../../../wire/layout.js";
 import type { AdapterDriver } from "../../adapter.js";
@@ -12,7 +13,7 @@ import { ENTRY_BYTES, FrameHeader, Message, MessageType, type MessageValues, Out
 import type { Tachyon } from "../tachyon.js";
 import type { TachyonBoard } from "./board.js";
 import { At, Entries, FRAME_BUFFER_BYTES } from "./memory-map.js";
-import { failure, type Order } from "./order.js";
+import type { Order } from "./order.js";
 import { Outbox } from "./outbox.js";
 import { type Host, RemotePort } from "./remote-port.js";
 import { offerBuffers, setUp } from "./setup.js";

@@ -9,10 +9,11 @@ import { Control, type Frame, FrameType, Routing, UNASSIGNED } from "../../../fc
 import { ExchangeName, ExchangeStatus, isAccept, Rejection, Service } from "../../../fc/link/payloads.js";
 import { Sense, type SenseCode } from "../../../scsi/sense.js";
 import type { Result } from "../../../sim/interconnect.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import type { SimEvent } from "../../../sim/simulation.js";
 import { EMPTY } from "../../../wire/layout.js";
 import type { Inquiry } from "./inquiries.js";
-import { ABORTED, failure, type Order, type Peer } from "./order.js";
+import type { Order, Peer } from "./order.js";
 import type { Departure, Letter } from "./outbox.js";
 import type { Slot } from "./slots.js";
 

@@ -1,5 +1,4 @@
 import type { Command } from "../../../fc/fcp/information-units.js";
-import type { SenseCode } from "../../../scsi/sense.js";
 import type { Result } from "../../../sim/interconnect.js";
 import type { Simulation } from "../../../sim/simulation.js";
 import type { TachyonBoard } from "./board.js";
@@ -14,12 +13,6 @@ export interface Order {
   done: (result: Result) => void;
   /** From when it has a slot. */
   io?: { abort(): void; cover(): void };
-}
-
-export const ABORTED: Result = { kind: "aborted" };
-
-export function failure(sense: SenseCode): Result {
-  return { kind: "failure", sense };
 }
 
 /** An exchange's target. */

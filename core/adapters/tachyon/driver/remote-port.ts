@@ -3,6 +3,7 @@ import { type Frame, Routing, UNASSIGNED } from "../../../fc/frame.js";
 import { SEQUENCE_ONLY, Service } from "../../../fc/link/payloads.js";
 import { removeFrom } from "../../../list.js";
 import { Sense, type SenseCode } from "../../../scsi/sense.js";
+import { ABORTED, failure } from "../../../sim/interconnect.js";
 import type { Simulation } from "../../../sim/simulation.js";
 import { answerAbort, answerService } from "./answers.js";
 import type { TachyonBoard } from "./board.js";
@@ -18,7 +19,7 @@ import {
   readPortLogin,
   readProcessLogin,
 } from "./login.js";
-import { ABORTED, failure, type Order, type Peer } from "./order.js";
+import type { Order, Peer } from "./order.js";
 import type { Departure, Letter, Outbox } from "./outbox.js";
 import type { Slot, Slots } from "./slots.js";
 

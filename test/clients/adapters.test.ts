@@ -1,0 +1,89 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import * as adapters from "../../clients/adapters/index.js";
+import { ROOT } from "../support/process.js";
+import { attach, serve } from "../support/rig.js";
+import { succeed } from "../support/tools.js";
+
+const { BUS_ADAPTERS, LOOP_ADAPTERS, Loop, ParallelBus, Simulation, iscsiVolume, keepRunning, memoryVolume } = adapters;
+const READ = [0x28, 0, 0, 0, 0, 5, 0, 0, 2, 0];
+const WRITE = [0x2a, ...READ.slice(1)];
+const DATA = Buffer.alloc(1024, "spindle");
+
+async function wire(name, volume) {
+  const simulation = new Simulation();
+  onTestFinished(keepRunning(simulation).stop);
+  const model =
+    name in LOOP_ADAPTERS
+      ? new Loop(simulation, {}, { initiator: LOOP_ADAPTERS[name] })
+      : new ParallelBus(simulation, {}, BUS_ADAPTERS[name]);
+  const address = model.connect(await volume(simulation));
+  const send = (cdb, { dataOut = Buffer.alloc(0), dataInSize = 0 } = {}) => {
+    const request = { address, lun: 0, cdb: Buffer.from(cdb), attribute: "simple", dataOut, dataInSize };
+    let exchange;
+    const result = new Promise((resolve) => {
+      exchange = model.initiator.submit(request, resolve);
+    });
+    return Object.assign(result, { abort: () => exchange.abort() });
+  };
+  return { model, send };
+}
+
+test("the module exports what it promises, and no more", () => {
+  expect(Object.keys(adapters).sort().join(" ")).toBe(
+    "Aic7770 Aic7770Bit Aic7770Register BUS_ADAPTERS BusLogicAdapter BusLogicCommand BusLogicControl " +
+      "BusLogicInterrupt BusLogicPort BusLogicStatus HostMemory LOOP_ADAPTERS Loop ParallelBus ScriptsAdapter " +
+      "ScriptsAssemblyError SequencerAssemblyError Simulation SpindleError SunAdapter SunControl SunRegister Tachyon " +
+      "TachyonRegister aic7770Firmware assembleScripts assembleSequencer disassembleScripts disassembleSequencer " +
+      "downloadSequencer formatScriptsAsC iscsiVolume keepRunning linkScripts memoryVolume noDriver",
+  );
+});
+
+test("the manual's driver reads a block of a real volume", async () => {
+  const { url } = await serve();
+  await (await attach(url)).write(0, Buffer.alloc(512, 0xa5));
+  const [, program] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/adapters.md"), "utf8"));
+  const output = await succeed(process.execPath, ["--input-type=module", "-e", program, "-", url], { cwd: ROOT });
+  expect(output).toBe(`mailbox 1, status 0: ${"a5".repeat(8)}\n`);
+});
+
+test.for(Object.keys({ ...BUS_ADAPTERS, ...LOOP_ADAPTERS }))("%s keeps data on a volume in memory", async (name) => {
+  const { send } = await wire(name, (simulation) => memoryVolume(simulation, { blocks: 7 }));
+  expect((await send([0, 0, 0, 0, 0, 0])).sense[12]).toBe(0x29);
+  expect(await send(WRITE, { dataOut: DATA })).toMatchObject({ status: 0 });
+  expect(await send(READ, { dataInSize: 1024 })).toMatchObject({ status: 0, data: DATA });
+  expect((await send(READ.with(5, 6), { dataInSize: 1024 })).sense[12]).toBe(0x21);
+});
+
+test.for(["53c875", "tachyon"])("an abort through %s reaches the iSCSI target", async (name) => {
+  const { url, admin } = await serve();
+  const session = await attach(url);
+  const { send } = await wire(name, (simulation) => iscsiVolume(simulation, session));
+  await admin.putFault("stuck", { match: { commands: ["write"] }, action: { type: "hang" } });
+  const write = send(WRITE, { dataOut: DATA });
+  await expect.poll(async () => (await admin.getFault("stuck")).hits).toBe(1);
+  write.abort();
+  expect(await write).toEqual({ kind: "aborted" });
+  await expect.poll(() => session.manage("query-task-set")).toBe("complete");
+  await admin.deleteFault("stuck");
+  expect(await session.read(5, 2)).toEqual(Buffer.alloc(1024));
+  expect(await send(WRITE, { dataOut: DATA })).toMatchObject({ status: 0 });
+  expect(await session.read(5, 2)).toEqual(DATA);
+});
+
+test("a lost session ends commands with ABORTED COMMAND, and says why", async () => {
+  const session = await attach((await serve()).url);
+  const errors = [];
+  const onError = (error) => errors.push(error.code);
+  const { send } = await wire("buslogic", (simulation) => iscsiVolume(simulation, session, { onError }));
+  await session.destroy();
+  expect((await send(READ, { dataInSize: 1024 })).sense[2]).toBe(0x0b);
+  expect(errors).toEqual(["connection-lost"]);
+});
+
+test("bad use names its cause", () => {
+  expect(() => memoryVolume(new Simulation(), { blocks: 0.5 })).toThrow("blocks must be a whole number from 1 to");
+  const bus = new ParallelBus(new Simulation(), {}, () => adapters.noDriver);
+  expect(() => bus.initiator.submit()).toThrow("has no driver");
+});
