@@ -7,6 +7,8 @@ export interface StoredSnapshot {
   readonly created: string;
   readonly blocks: number;
   readonly protectionType: number;
+  /** What else the last format chose, and reading the blocks depends on. */
+  readonly formatDetails?: Readonly<Record<string, number | boolean>> | undefined;
 }
 
 /** The layers that a volume names: the one that takes its writes, and a frozen one for each snapshot. */

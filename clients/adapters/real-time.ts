@@ -29,6 +29,6 @@ export function rethrow(error: unknown): void {
 /** Runs a simulation's events as they come up, beside the rest of the process, until it is stopped. */
 export function keepRunning(simulation: Simulation, { paced = false, onError = rethrow }: RunOptions = {}): Running {
   const runner = new Runner(simulation, realClock, onError);
-  runner.paced = paced;
+  runner.pace(paced);
   return { stop: () => runner.stop() };
 }

@@ -1,4 +1,5 @@
 import type { ActiveTask } from "../scsi/active-task.js";
+import { MAX_TRANSFER_BYTES } from "../scsi/limits.js";
 import type { LogicalUnit } from "../scsi/logical-unit.js";
 import type { BlockRange, Medium } from "../scsi/medium.js";
 import { check, type Outcome, Status } from "../scsi/outcome.js";
@@ -27,6 +28,8 @@ export interface Action {
   readonly usual?: readonly Access[];
   /** An event acts on more than the command. With no condition it happens at once; it happens once unless told more. */
   readonly isEvent?: boolean;
+  /** Whether it acts on the blocks that a CDB names. */
+  readonly onBlocks?: boolean;
   /** Whether it could do anything to this command. One that it could not is not counted. */
   possible?(rule: Rule, unit: LogicalUnit, active: ActiveTask, subject: Subject): boolean;
   run(hit: Hit): Promise<Outcome>;
@@ -44,15 +47,15 @@ export function parseSenseCode(text: string): SenseCode {
 /** With `afterRunning` the command takes effect first, and the initiator cannot tell. */
 function failWith(outcome: (hit: Hit) => Outcome): Action["run"] {
   return async (hit) => {
-    if (hit.rule.spec.afterRunning) await hit.next();
-    return outcome(hit);
+    const own = hit.rule.spec.afterRunning ? await hit.next() : undefined;
+    return own && hit.rule.gone ? own : outcome(hit);
   };
 }
 
 function holdFor(wait: (hit: Hit, signal: AbortSignal) => Promise<unknown>): Action["run"] {
   return async (hit) => {
     const outcome = hit.rule.spec.afterRunning ? await hit.next() : undefined;
-    await hit.rule.hold(hit.active, (signal) => wait(hit, signal));
+    if (!hit.rule.gone) await hit.rule.hold(hit.active, (signal) => wait(hit, signal));
     return outcome ?? hit.next();
   };
 }
@@ -67,6 +70,7 @@ function onBlocks(can: readonly Access[], run: (hit: Hit, range: BlockRange) => 
   return {
     can,
     usual: can,
+    onBlocks: true,
     possible(rule, { disk }, _active, subject) {
       const range = rule.blocksOf(subject);
       const moved = can.some((access) => access === subject.access);
@@ -109,9 +113,9 @@ async function misdirect(hit: Hit, range: BlockRange): Promise<Outcome> {
   const places = disk.blocks - range.blocks + 1;
   const start = (((range.lba + (hit.rule.spec.shift ?? range.blocks)) % places) + places) % places;
   const author = { throwIfAborted: (): void => hit.active.throwIfAborted() };
-  for (const { lba: meant, blocks, data, protection } of strays) {
+  for (const { lba: meant, blocks, data, protection, flushFollows } of strays) {
     const lba = start + meant - range.lba;
-    await disk.change(author, { lba, blocks }, (medium) => medium.write(lba, data, protection, true));
+    await disk.change(author, { lba, blocks }, (medium) => medium.write(lba, data, protection, flushFollows));
   }
   await disk.flush("announced");
   return outcome;
@@ -119,7 +123,10 @@ async function misdirect(hit: Hit, range: BlockRange): Promise<Outcome> {
 
 async function throttle({ rule, unit, active, subject, next }: Hit): Promise<Outcome> {
   const { bytesPerSecond = Number.POSITIVE_INFINITY, iops = Number.POSITIVE_INFINITY } = rule.spec;
-  const bytes = Math.min(subject.range?.blocks ?? 0, unit.disk.maxTransferBlocks) * unit.disk.blockSize;
+  const { dataInSize, dataOutSize = 0 } = active.task;
+  const bytes = subject.range
+    ? Math.min(subject.range.blocks, unit.disk.maxTransferBlocks) * unit.disk.blockSize
+    : Math.min(dataInSize + dataOutSize, MAX_TRANSFER_BYTES);
   const cost = 1000 * Math.max(bytes / bytesPerSecond, 1 / iops);
   const now = unit.clock.now();
   rule.bookedUntil = Math.max(rule.bookedUntil, now - BURST_MILLISECONDS) + cost;
@@ -136,7 +143,8 @@ async function throttle({ rule, unit, active, subject, next }: Hit): Promise<Out
 /** The command is lost together with its connection. */
 function cutOff(cut: (hit: Hit) => void): Action["run"] {
   return async (hit) => {
-    if (hit.rule.spec.afterRunning) await hit.next();
+    const own = hit.rule.spec.afterRunning ? await hit.next() : undefined;
+    if (own && hit.rule.gone) return own;
     cut(hit);
     hit.active.end(undefined);
     throw new TaskAborted();
@@ -204,7 +212,11 @@ export const ACTIONS: Readonly<Record<ActionName, Action>> = {
     run: cutOff((hit) => hit.begin()),
   },
   "parity-error": { run: beginAndGoOn },
-  "crc-error": { run: beginAndGoOn },
+  "crc-error": {
+    // On a bus it waits for data, and would hit a later command.
+    possible: ({ spec }, _unit, { task }) => spec.bus === undefined || task.dataInSize > 0 || Boolean(task.dataOutSize),
+    run: beginAndGoOn,
+  },
   "lost-frame": { run: beginAndGoOn },
   reset: { isEvent: true, run: beginAndGoOn },
   lip: { isEvent: true, run: beginAndGoOn },

@@ -7,6 +7,7 @@ import { overlapOf } from "./subject.js";
 export interface Written extends BlockRange {
   readonly data: Buffer;
   readonly protection: Buffer | undefined;
+  readonly flushFollows: boolean | undefined;
 }
 
 /** Flips one bit of one block in what is read or in what is written. Protection information stays as it was. */
@@ -57,6 +58,7 @@ export class Omitting extends MediumWrapper {
     if (!omitted) return this.inner.write(lba, data, protection, flushFollows);
     const part = (from: number, to: number): Written => ({
       lba: from,
+      flushFollows,
       blocks: to - from,
       data: Buffer.from(data.subarray((from - lba) * this.blockSize, (to - lba) * this.blockSize)),
       protection:

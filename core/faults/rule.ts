@@ -49,6 +49,8 @@ export class Rule {
   hits = 0;
   /** Whether a lasting effect of it, such as a path that is down, holds now. */
   inForce = false;
+  /** Whether it has been deleted or replaced. */
+  gone = false;
   /** For a throttle: the time up to which commands have been promised their turn. */
   bookedUntil = Number.NEGATIVE_INFINITY;
   /** How many commands it delays or hangs now. */
@@ -121,6 +123,11 @@ export class Rule {
       this.#waits.delete(controller);
       controller.abort();
     }
+  }
+
+  retire(): void {
+    this.gone = true;
+    this.release();
   }
 
   /** Lets held commands go on, and ends a lasting effect. The rule may fire again. */

@@ -27,6 +27,11 @@ export function namesCommand(text: string, name: string): boolean {
   return [name, familyOf(name)].some((candidate) => squeezed(candidate) === squeezed(text));
 }
 
+/** Whether a user's text for a command is a number. */
+export function isOpcode(text: string): boolean {
+  return /^(\d{1,3}|0x[\da-f]{1,2})$/i.test(text);
+}
+
 function accessOf(row: Command, cdb: AnyCdb): Access | undefined {
   const family = familyOf(row.name);
   if (family === "READ" || family === "VERIFY") return "read";

@@ -47,6 +47,7 @@ export class Eraser {
     this.#unit = unit;
     this.#state = (unit.memory.load(MEMORY_NAME) as State | undefined) ?? {
       protectionType: unit.settings.protectionType,
+      details: unit.settings.formatDetails,
     };
     unit.profile.protection?.adopt?.(unit, this.formatting, "start").catch((error) => unit.senseOf(error));
     // SBC-3 §4.11.2: a sanitize goes on after a power cycle. A format does not; it has to be asked for again.

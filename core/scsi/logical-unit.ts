@@ -7,7 +7,7 @@ import { Counters } from "./counters.js";
 import { Defects } from "./defects.js";
 import { Disk } from "./disk.js";
 import { Drive } from "./drive.js";
-import { Eraser } from "./eraser.js";
+import { Eraser, type Formatting } from "./eraser.js";
 import { conclude, execute } from "./execution.js";
 import type { Admission } from "./gate.js";
 import { InformationalExceptions } from "./informational-exceptions.js";
@@ -34,6 +34,7 @@ export interface UnitSettings {
   readonly blocks: number;
   /** What the medium is formatted with when new. */
   readonly protectionType: ProtectionType;
+  readonly formatDetails?: Formatting["details"];
   readonly removable: boolean;
   readonly readOnly: boolean;
   /** How many tasks one nexus may have in the task set. */
@@ -78,6 +79,8 @@ const STORE_SENSE = {
 export class LogicalUnit implements Unit {
   readonly profile: Profile;
   readonly lacksReportLuns: boolean;
+  /** These hear of a reset or CLEAR TASK SET, for tasks that wait outside the task set. */
+  readonly onCleared = new Set<(attention: SenseCode) => void>();
   readonly disk: Disk;
   readonly memory: UnitMemory;
   readonly modes: ModeParameters;

@@ -32,6 +32,7 @@ export async function manage(unit: LogicalUnit, nexus: Nexus, request: TaskManag
       break;
     case "clear-task-set":
       abort(unit, () => true, nexus);
+      for (const tell of unit.onCleared) tell(Sense.commandsClearedByAnotherInitiator);
       break;
     case "logical-unit-reset":
     case "hard-reset":
@@ -76,6 +77,7 @@ export function afterCheckCondition(unit: LogicalUnit, failed: ActiveTask): void
 /** SAM-5 §6.3.3 */
 export async function reset(unit: LogicalUnit, author: Nexus | undefined, attention: SenseCode): Promise<void> {
   abort(unit, () => true, author, false);
+  for (const tell of unit.onCleared) tell(attention);
   unit.tasks.faulted = undefined;
   unit.attentions.broadcast(attention);
   unit.forgetVolatile();

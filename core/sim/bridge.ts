@@ -1,4 +1,5 @@
 import { removeFrom } from "../list.js";
+import type { Dialect } from "../scsi/command.js";
 import type { LogicalUnit } from "../scsi/logical-unit.js";
 import type { Nexus, TargetPort } from "../scsi/nexus.js";
 import { Status } from "../scsi/outcome.js";
@@ -56,6 +57,10 @@ export class Bridge implements Unit {
     return this.#unit.lacksReportLuns;
   }
 
+  get dialect(): Dialect {
+    return this.#unit.dialect;
+  }
+
   get address(): number | undefined {
     return this.#plug?.address;
   }
@@ -64,6 +69,7 @@ export class Bridge implements Unit {
   plugInto(interconnect: Interconnect | undefined): void {
     const old = this.#plug;
     this.#plug = undefined;
+    this.#unit.onCleared.delete(this.#cleared);
     if (old) {
       const sent = old.farSide.lanes.flatMap((lane) => lane?.sent.splice(0) ?? []);
       for (const done of old.farSide.lanes.flatMap((lane) => [...(lane?.requests ?? [])])) done(false);
@@ -73,6 +79,7 @@ export class Bridge implements Unit {
         this.#settle(crossing, { kind: "failure", sense: Sense.communicationFailure });
     }
     if (!interconnect) return;
+    this.#unit.onCleared.add(this.#cleared);
     const farSide = new FarSide(this.#via, this.#unit, interconnect.simulation, this.#onError);
     this.#plug = { interconnect, farSide, address: interconnect.connect(farSide) };
     this.#send();
@@ -100,7 +107,7 @@ export class Bridge implements Unit {
   }
 
   async execute(task: Task): Promise<void> {
-    const crossing = new Crossing(task, this.#unit.commands.find(task.cdb));
+    const crossing = new Crossing(task, this.#unit.commands.find(task.cdb), this.#unit.profile.queuing === "serial");
     this.#waiting.push(crossing);
     try {
       await task.admit();
@@ -123,6 +130,7 @@ export class Bridge implements Unit {
     switch (request.function) {
       case "query-task":
       case "query-task-set":
+        if (this.dialect.lacksQueries) return "rejected";
         return covered.length > 0 ? "succeeded" : "complete";
       case "query-asynchronous-event":
         return this.#unit.manage(nexus, request);
@@ -149,6 +157,13 @@ export class Bridge implements Unit {
     this.#send();
     return delivered;
   }
+
+  /** The unit has dropped all of its tasks. Those on their way to it would have been among them. */
+  readonly #cleared = (attention: SenseCode): void => {
+    const sent = this.#plug?.farSide.lanes.flatMap((lane) => lane?.sent ?? []) ?? [];
+    for (const crossing of sent) if (!crossing.arrived) crossing.end(this.#failure(attention));
+    for (const crossing of [...this.#waiting]) this.#cancel(crossing, this.#failure(attention));
+  };
 
   #of(nexus: Nexus): Crossing[] {
     const sent = this.#plug?.farSide.lanes.find((lane) => lane?.nexus === nexus)?.sent ?? [];
@@ -189,6 +204,10 @@ export class Bridge implements Unit {
       if (!crossing.ready || (behind.includes(nexus) && !overtakes) || !this.#waiting.includes(crossing)) continue;
       const [lane, lun] = this.#laneFor(nexus) ?? [];
       if (!this.#plug || !lane || lun === undefined) return;
+      if (!overtakes && lane.sent.some(({ ordered }) => ordered || crossing.ordered)) {
+        behind.push(nexus);
+        continue;
+      }
       removeFrom(this.#waiting, crossing);
       this.#submit(this.#plug, lane, lun, crossing);
     }
@@ -220,6 +239,9 @@ export class Bridge implements Unit {
     // The unit has counted as reported what now will not be.
     const attention = given && (!faithful || crossing.ended) ? parseSense(given.sense) : undefined;
     if (attention?.key === SenseKey.unitAttention) this.#unit.raiseAttention(task.nexus, attention);
+
+    // A driver may not know a bare status for what it is, or may have tried again by itself.
+    if (!faithful && given && !arrived?.disturbed && !arrived?.silently && isBare(given)) crossing.end(given);
 
     const mayRepeat = !arrived || (crossing.repeatable && result.kind !== "aborted");
     if (!faithful && !crossing.ended && mayRepeat && crossing.attempts < MAX_ATTEMPTS && !isRefusal(result)) {
@@ -257,4 +279,8 @@ export class Bridge implements Unit {
 /** The adapter cannot carry the command, however often it tries. */
 function isRefusal(result: Result): boolean {
   return result.kind === "failure" && result.sense.key === SenseKey.illegalRequest;
+}
+
+function isBare({ status, sense, data }: Completion): boolean {
+  return status !== Status.good && status !== Status.taskAborted && sense.length === 0 && data.length === 0;
 }

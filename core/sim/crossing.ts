@@ -31,6 +31,8 @@ export class Crossing {
   /** Without the padding that the task's has. */
   readonly cdb: Buffer;
   readonly repeatable: boolean;
+  /** Whether it must cross alone, since recovery on the wire may let one command pass another. */
+  readonly ordered: boolean;
   /** Resolves when neither the wire nor the bridge has it any more. */
   readonly over: Promise<void>;
   dataOut: Buffer = EMPTY;
@@ -45,8 +47,9 @@ export class Crossing {
   ended = false;
   finish: () => void = () => undefined;
 
-  constructor(task: Task, row: Command | undefined) {
+  constructor(task: Task, row: Command | undefined, serial: boolean) {
     this.task = task;
+    this.ordered = serial || task.attribute === "ordered";
     this.cdb = task.cdb.subarray(0, row?.length ?? GROUP_LENGTHS[task.cdb.readUInt8(0) >> 5]);
     const family = familyOf(row?.name ?? "");
     this.repeatable =

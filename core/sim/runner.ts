@@ -13,7 +13,7 @@ const SLACK_MILLISECONDS = 2;
  * While outside work is under way, a timeout comes only after as much real time.
  */
 export class Runner {
-  paced = false;
+  #paced = false;
   readonly #simulation: Simulation;
   readonly #clock: Clock;
   readonly #onError: (error: unknown) => void;
@@ -29,6 +29,15 @@ export class Runner {
     this.#clock = clock;
     this.#onError = onError;
     simulation.onWork = (): void => this.#wake();
+    this.#wake();
+  }
+
+  /** What has run ahead of real time without pacing is not waited for. */
+  pace(paced: boolean): void {
+    if (paced === this.#paced) return;
+    this.#paced = paced;
+    this.#offset = Number.NEGATIVE_INFINITY;
+    this.#catchUp();
     this.#wake();
   }
 
@@ -73,7 +82,7 @@ export class Runner {
   /** How many real milliseconds must pass before an event. */
   #waitFor(at: number, isTimeout: boolean): number {
     if (isTimeout && this.#simulation.waitsForOutside) return (at - this.#simulation.now) / NANOSECONDS_PER_MILLISECOND;
-    if (!this.paced) return 0;
+    if (!this.#paced) return 0;
     const ahead = at / NANOSECONDS_PER_MILLISECOND + this.#offset - this.#clock.now();
     return ahead > SLACK_MILLISECONDS ? ahead : 0;
   }

@@ -24,9 +24,9 @@ export interface Packet {
   readonly bytes: Buffer;
 }
 
-/** A capture file in the classic pcap format. A packet over 256 KiB is marked as cut short there. */
-export function pcapFile(linkType: number, packets: Iterable<Packet>): Buffer {
-  const parts = [FileHeader.encode({ linkType })];
+/** The parts of a capture file in the classic pcap format. A packet over 256 KiB is marked as cut short there. */
+export function* pcapParts(linkType: number, packets: Iterable<Packet>): Generator<Buffer> {
+  yield FileHeader.encode({ linkType });
   for (const packet of packets) {
     const time = Math.floor(packet.microseconds);
     const captured = packet.bytes.subarray(0, SNAPSHOT_LENGTH);
@@ -36,7 +36,11 @@ export function pcapFile(linkType: number, packets: Iterable<Packet>): Buffer {
       capturedLength: captured.length,
       originalLength: packet.bytes.length,
     });
-    parts.push(header, captured);
+    yield header;
+    yield captured;
   }
-  return Buffer.concat(parts);
+}
+
+export function pcapFile(linkType: number, packets: Iterable<Packet>): Buffer {
+  return Buffer.concat([...pcapParts(linkType, packets)]);
 }

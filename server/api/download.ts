@@ -1,4 +1,5 @@
 import { extname } from "node:path";
+import type { Readable } from "node:stream";
 import type { FastifyReply } from "fastify";
 
 const TYPES: Readonly<Record<string, string>> = {
@@ -8,7 +9,7 @@ const TYPES: Readonly<Record<string, string>> = {
 };
 
 /** `name` is ours or has passed the `Name` schema, and so is safe in a header. */
-export function sendDownload(reply: FastifyReply, name: string, content: Buffer | string): FastifyReply {
+export function sendDownload(reply: FastifyReply, name: string, content: Buffer | string | Readable): FastifyReply {
   return reply
     .type(TYPES[extname(name)] ?? "text/plain")
     .header("content-disposition", `attachment; filename="${name}"`)

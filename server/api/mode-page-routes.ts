@@ -10,13 +10,13 @@ import type * as Body from "./types.js";
 type Value = Body.ModePageSpec["values"][string];
 
 function view({ modes }: LogicalUnit, page: ModePage): Body.ModePage {
-  const { name, code, subpage, layout, defaults, changeable, descriptions } = page;
+  const { name, code, subpage, layout, changeable, descriptions } = page;
   const fields = Object.keys(layout.fields).map((field) => ({
     name: field,
     description: descriptions[field] ?? "",
     current: modes.current(page)[field] as Value,
     saved: modes.saved(page)[field] as Value,
-    default: defaults[field] as Value,
+    default: modes.default(page)[field] as Value,
     changeable: changeable.includes(field),
   }));
   return { name, code, subpage, fields };

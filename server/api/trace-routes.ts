@@ -1,3 +1,4 @@
+import { Readable } from "node:stream";
 import { InvalidField } from "../topology/refusals.js";
 import { CaptureSpec, CaptureView, TraceEvent, TraceFilter } from "../trace/schemas.js";
 import { TraceStream } from "../trace/trace-stream.js";
@@ -55,7 +56,9 @@ export function traceRoutes(api: Api, { topology }: Context): void {
     return changed();
   });
 
-  api.get("/api/v1/capture/pcap", (_request, reply) => sendDownload(reply, "iscsi.pcap", capture.pcap()));
+  api.get("/api/v1/capture/pcap", (_request, reply) =>
+    sendDownload(reply, "iscsi.pcap", Readable.from(capture.pcap(), { objectMode: false })),
+  );
 
   api.delete("/api/v1/capture", (_request, reply) => {
     capture.discard();

@@ -1,5 +1,6 @@
 import { open } from "node:fs/promises";
 import { resolve } from "node:path";
+import { configure } from "../../core/profiles/options.js";
 import { codeOf, messageOf } from "../../core/spindle-error.js";
 import { type Names, planFault } from "../faults/check.js";
 import { editPage, pageNamed } from "../topology/mode-pages.js";
@@ -102,7 +103,7 @@ async function planStep(
     throw new InvalidField(["size"], `is less than the image, which has ${imageBytes} bytes`);
 
   for (const [pageName, values] of Object.entries(modePages)) {
-    const page = pageNamed(profileNamed(record.profile), pageName, ["modePages", pageName]);
+    const page = pageNamed(configure(profileNamed(record.profile), record.options), pageName, ["modePages", pageName]);
     editPage(page, existing?.unit.modes.current(page) ?? page.defaults, values, ["modePages", pageName]);
   }
   return { name, declared, spec, record, image };

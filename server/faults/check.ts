@@ -1,10 +1,14 @@
 import { type ActionName, NEEDS, TAKES } from "../../core/faults/action-fields.js";
 import { actionOf } from "../../core/faults/actions.js";
-import { namesCommand } from "../../core/faults/subject.js";
+import { Rule } from "../../core/faults/rule.js";
+import { isOpcode, namesCommand, type Subject, subjectOf } from "../../core/faults/subject.js";
 import { foldName } from "../../core/iscsi/names.js";
 import { profiles } from "../../core/profiles/index.js";
+import { configure } from "../../core/profiles/options.js";
+import type { Command } from "../../core/scsi/command.js";
+import type { Profile } from "../../core/scsi/profile.js";
 import { InvalidField } from "../topology/refusals.js";
-import type { VolumeRecord } from "../topology/volume-record.js";
+import { profileNamed, type VolumeRecord } from "../topology/volume-record.js";
 import type { FaultSpec } from "./schemas.js";
 
 /** What a rule may name, as it will be by the time that the rule is made. */
@@ -14,6 +18,9 @@ export interface Names {
 }
 
 export const NEEDS_CACHE = "needs options.volatileCache, which lets a power cut take back its writes";
+
+/** Informational Exceptions Control. */
+const EXCEPTIONS_PAGE = 0x1c;
 
 type Fields = readonly (keyof FaultSpec)[];
 
@@ -41,7 +48,7 @@ export function planFault(given: FaultSpec, names: Names): FaultSpec {
   const spec = { ...given };
   if (given.initiator !== undefined) spec.initiator = foldName(given.initiator.trim());
   // In a configuration file an opcode is text, like a name.
-  if (/^(\d{1,3}|0x[\da-f]{1,2})$/i.test(String(given.command))) spec.command = Number(given.command);
+  if (isOpcode(String(given.command))) spec.command = Number(given.command);
   checkFault(spec, names);
   return spec;
 }
@@ -61,17 +68,41 @@ function checkFault(spec: FaultSpec, names: Names): void {
     throw new InvalidField(["lba"], `is past the end of ${spec.volume}, which has ${record.blocks} blocks`);
   if (spec.action === "power-cut" && !record?.options.volatileCache)
     throw new InvalidField(["volume"], `${spec.volume} ${NEEDS_CACHE}`, "not-possible");
+  checkReach(spec, record);
+}
 
-  const { command } = spec;
-  if (command === undefined) return;
-  const rows = [...profiles.values()]
-    .filter(({ name }) => name === (record?.profile ?? name))
-    .flatMap(({ commands }) => commands.rows);
-  if (
-    !rows.some(({ name, opcode }) => (typeof command === "number" ? command === opcode : namesCommand(command, name)))
-  )
+/** What a row's commands can look like to a rule, with all flags off or on, and at the rule's blocks. */
+function subjectsOf(row: Command, { lba = 0 }: FaultSpec): Subject[] {
+  const blank = Object.entries(row.layout.decode(Buffer.alloc(row.length)));
+  const numbers: Record<string, number> = { lba, blocks: 1 };
+  return [false, true].map((on) => {
+    const values = blank.map(([name, value]) => [name, typeof value === "boolean" ? on : (numbers[name] ?? value)]);
+    return subjectOf(row, Object.fromEntries(values));
+  });
+}
+
+function checkReach(spec: FaultSpec, record: VolumeRecord | undefined): void {
+  const candidates = record ? [configure(profileNamed(record.profile), record.options)] : [...profiles.values()];
+  const rows = candidates.flatMap(({ commands }) => commands.rows);
+  const { command, action, volume = "any profile" } = spec;
+  const named = ({ name, opcode }: Command): boolean =>
+    typeof command === "string" ? namesCommand(command, name) : opcode === (command ?? opcode);
+  if (!rows.some(named))
     throw new InvalidField(
       ["command"],
-      `names ${JSON.stringify(command)}, which ${record ? `${spec.volume} does not have` : "no profile has"}`,
+      `names ${JSON.stringify(command)}, which ${record ? `${volume} does not have` : "no profile has"}`,
     );
+  const { can, usual, onBlocks } = actionOf(spec);
+  const rule = new Rule("", spec, false);
+  const fits = (subject: Subject): boolean =>
+    rule.fits(subject, usual) &&
+    (!onBlocks || (subject.range !== undefined && Boolean(can?.some((access) => access === subject.access))));
+  if (!rows.some((row) => subjectsOf(row, spec).some(fits)))
+    throw new InvalidField(
+      ["action"],
+      `${action} could never fire, since no command of ${volume} fits it and all of the rule's fields`,
+    );
+  const reports = ({ modePages }: Profile): boolean => modePages.some(({ code }) => code === EXCEPTIONS_PAGE);
+  if (action === "predict-failure" && !candidates.some(reports))
+    throw new InvalidField(["action"], `${action} needs a device that reports predictions, which ${volume} is not`);
 }

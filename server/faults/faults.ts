@@ -62,7 +62,7 @@ export class Faults implements Stage {
     const { isEvent = false } = actionOf(spec);
     const rule = new Rule(id ?? this.#freeNumber(), spec, isEvent);
     this.#rules.set(rule.id, rule);
-    existing?.release();
+    existing?.retire();
     this.#log.info({ fault: rule.id, ...spec }, "fault added");
     this.#changed();
     if (isEvent && rule.unconditional && rule.fires()) await this.#bringAbout(rule);
@@ -79,7 +79,7 @@ export class Faults implements Stage {
     if (rules.length === 0) return;
     for (const rule of rules) {
       this.#rules.delete(rule.id);
-      rule.release();
+      rule.retire();
     }
     this.#log.info({ faults: rules.map(({ id }) => id) }, "faults deleted");
     this.#changed();
@@ -91,6 +91,7 @@ export class Faults implements Stage {
     const { names } = this;
     const orphaned = ({ spec }: Rule): boolean =>
       (spec.volume !== undefined && !names.volume(spec.volume)) ||
+      (spec.action === "power-cut" && !names.volume(spec.volume ?? "")?.options.volatileCache) ||
       (["portal", "bus", "loop"] as const).some((kind) => spec[kind] !== undefined && !names.has(kind, spec[kind]));
     this.delete(this.list().filter(orphaned));
     this.#arm();
@@ -103,7 +104,8 @@ export class Faults implements Stage {
 
   onRoute(rule: Rule, task: Task): boolean {
     const { initiator, portal, bus, loop } = rule.spec;
-    if (this.#rules.get(rule.id) !== rule) return false;
+    // What an adapter asks of its own accord, no initiator would see fail.
+    if (rule.gone || (task instanceof BridgedTask && !task.origin)) return false;
     if (initiator !== undefined && initiator !== task.nexus.initiator) return false;
     if (portal !== undefined && this.#addressOf(portal) !== task.link?.portal) return false;
     const via = bus ?? loop;

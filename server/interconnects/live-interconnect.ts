@@ -55,7 +55,7 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
         busyNanoseconds: model ? 0 : this.model.counters().busyNanoseconds,
       };
     this.spec = spec;
-    this.#runner.paced = spec.paced ?? false;
+    this.#runner.pace(spec.paced ?? false);
     if (!model) return;
     for (const bridge of this.bridges.values()) {
       bridge.plugInto(model);
@@ -132,7 +132,7 @@ export class LiveInterconnect<Spec extends CommonSpec = CommonSpec, M extends Mo
 
   #drive(): Runner {
     const runner = new Runner(this.model.simulation, wallClock, this.#onError);
-    runner.paced = this.spec.paced ?? false;
+    runner.pace(this.spec.paced ?? false);
     return runner;
   }
 }

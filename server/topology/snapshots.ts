@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { Sense } from "../../core/scsi/sense.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { StoredSnapshot } from "../../storage/layers.js";
@@ -58,6 +59,7 @@ export class Snapshots {
         created: new Date().toISOString(),
         blocks: record.blocks,
         protectionType: unit.protectionType,
+        formatDetails: unit.eraser.formatting.details,
       }),
     );
     return true;
@@ -67,10 +69,11 @@ export class Snapshots {
     const { record, unit } = volume;
     const snapshot = this.get(volume, name);
     await this.#alone(volume, async () => {
-      if (snapshot.protectionType !== unit.protectionType) {
+      const { protectionType, details } = unit.eraser.formatting;
+      if (snapshot.protectionType !== protectionType || !isDeepStrictEqual(snapshot.formatDetails, details)) {
         throw new SpindleError(
           "not-possible",
-          `volume ${volume.name} has been formatted with another protection type since; clone the snapshot instead`,
+          `volume ${volume.name} has been formatted with another protection type or method since; clone the snapshot instead`,
         );
       }
       await this.#store.rollBack(record, snapshot);

@@ -16,6 +16,8 @@ export interface VolumeRecord extends StoredVolume {
   readonly blocks: number;
   readonly profile: string;
   readonly protectionType: ProtectionType;
+  /** Those of the snapshot that a clone was made from. */
+  readonly formatDetails?: StoredSnapshot["formatDetails"];
   readonly removable: boolean;
   readonly readOnly: boolean;
   readonly options: NonNullable<VolumeSpec["options"]>;
@@ -123,7 +125,7 @@ export function planVolume(spec: VolumeSpec): VolumeRecord {
 export function planClone(
   spec: VolumeSpec,
   source: VolumeRecord,
-  snapshot: Pick<StoredSnapshot, "blocks" | "protectionType">,
+  snapshot: Pick<StoredSnapshot, "blocks" | "protectionType" | "formatDetails">,
 ): VolumeRecord {
   const { blockSize, removable, options } = source;
   const optical = (name: string): boolean => profiles.get(name)?.media.contents === "optical";
@@ -153,7 +155,7 @@ export function planClone(
     const bytes = snapshot.blocks * blockSize;
     throw new InvalidField(["size"], `must be ${grows ? "at least " : ""}that of ${spec.from}, ${bytes} bytes`);
   }
-  return { ...record, from: spec.from };
+  return { ...record, from: spec.from, formatDetails: snapshot.formatDetails };
 }
 
 /** What a PUT makes of an existing volume. Fields and options that it leaves out keep their values. */

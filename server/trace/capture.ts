@@ -88,7 +88,7 @@ export class Capture {
     if (this.running) this.#add(flow, shown, false);
   }
 
-  pcap(): Buffer {
+  pcap(): AsyncIterable<Buffer> {
     return tcpPcap(this.#pdus.flatMap((pdu) => (pdu && this.#wants(pdu.flow) ? pdu : [])));
   }
 

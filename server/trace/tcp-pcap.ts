@@ -1,6 +1,7 @@
 import { isIPv4 } from "node:net";
+import { setImmediate } from "node:timers/promises";
 import { bit, bits, bytes, EMPTY, Layout, remaining, uint } from "../../core/wire/layout.js";
-import { type Packet, pcapFile } from "../../core/wire/pcap.js";
+import { type Packet, pcapParts } from "../../core/wire/pcap.js";
 import type { Address } from "../address.js";
 
 interface Ends {
@@ -20,6 +21,8 @@ const TCP = 6;
 /** Wireshark takes only this port for iSCSI unless it is told otherwise. */
 const ISCSI_PORT = 3260;
 const MAX_SEGMENT_BYTES = 60 * 1024;
+/** How much of a file is made before commands get a turn. */
+const PARTS_PER_TURN = 256;
 const WINDOW_SCALE_OPTION = Buffer.from([1, 3, 3, 14]);
 
 const ipv4 = new Layout(
@@ -137,6 +140,12 @@ function* packetsOf(pdus: readonly CapturedPdu[]): Generator<Packet> {
 }
 
 /** PDUs as a pcap file, in TCP connections that are made up around them: a process without root sees no packets. */
-export function tcpPcap(pdus: readonly CapturedPdu[]): Buffer {
-  return pcapFile(LINKTYPE_RAW, packetsOf(pdus));
+export async function* tcpPcap(pdus: readonly CapturedPdu[]): AsyncGenerator<Buffer> {
+  const parts: Buffer[] = [];
+  for (const part of pcapParts(LINKTYPE_RAW, packetsOf(pdus))) {
+    if (parts.push(part) < PARTS_PER_TURN) continue;
+    yield Buffer.concat(parts.splice(0));
+    await setImmediate();
+  }
+  yield Buffer.concat(parts);
 }

@@ -1,4 +1,4 @@
-import { namesCommand, overlapOf, type Subject, subjectOf } from "../../core/faults/subject.js";
+import { isOpcode, namesCommand, overlapOf, type Subject, subjectOf } from "../../core/faults/subject.js";
 import { foldName } from "../../core/iscsi/names.js";
 import { nameOf } from "../../core/iscsi/pdu.js";
 import { modern } from "../../core/profiles/modern/profile.js";
@@ -11,6 +11,7 @@ import type { Target } from "../topology/target.js";
 import type { TracedCommand, TraceFilter } from "./schemas.js";
 
 const MAX_READERS = 16;
+const NO_OPCODE = -1;
 
 /** Where a command came from. */
 export interface Source {
@@ -43,7 +44,11 @@ function wants(
   if (target !== undefined && target !== source.target?.name) return false;
   if (initiator !== undefined && foldName(initiator) !== source.initiatorName) return false;
   if ((on !== undefined && on !== subject.access) || (errors && !failed) || milliseconds < slowerThan) return false;
-  if (command !== undefined && !namesCommand(command, subject.name)) return false;
+  if (
+    command !== undefined &&
+    !(isOpcode(command) ? Number(command) === subject.opcode : namesCommand(command, subject.name))
+  )
+    return false;
   return lba === undefined || (subject.range !== undefined && overlapOf(subject.range, { lba, blocks }) !== undefined);
 }
 
@@ -100,7 +105,7 @@ export class Tracer {
 
   /** Task management is a sign of trouble, so a filter for errors shows it. */
   management(source: Source, name: string, lun: number, tag: number, response: string, milliseconds: number): void {
-    const subject = unknown(name.replaceAll("-", " ").toUpperCase(), 0);
+    const subject = unknown(name.replaceAll("-", " ").toUpperCase(), NO_OPCODE);
     this.#offer(source, lun, subject, true, milliseconds, () => ({ tag, bytes: 0, status: response }));
   }
 

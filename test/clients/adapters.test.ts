@@ -2,8 +2,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import * as adapters from "../../clients/adapters/index.js";
+import { AdminClient } from "../../clients/admin/index.js";
 import { ROOT } from "../support/process.js";
-import { attach, serve } from "../support/rig.js";
+import { attach, rig } from "../support/rig.js";
 import { succeed } from "../support/tools.js";
 
 const { BUS_ADAPTERS, LOOP_ADAPTERS, Loop, ParallelBus, Simulation, iscsiVolume, keepRunning, memoryVolume } = adapters;
@@ -21,7 +22,7 @@ async function wire(name, volume) {
   const address = model.connect(await volume(simulation));
   const send = (cdb, { dataOut = Buffer.alloc(0), dataInSize = 0 } = {}) => {
     const request = { address, lun: 0, cdb: Buffer.from(cdb), attribute: "simple", dataOut, dataInSize };
-    let exchange;
+    let exchange = { abort() {} };
     const result = new Promise((resolve) => {
       exchange = model.initiator.submit(request, resolve);
     });
@@ -41,11 +42,13 @@ test("the module exports what it promises, and no more", () => {
 });
 
 test("the manual's driver reads a block of a real volume", async () => {
-  const { url } = await serve();
+  const { url } = await rig();
   await (await attach(url)).write(0, Buffer.alloc(512, 0xa5));
   const [, program] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/adapters.md"), "utf8"));
   const output = await succeed(process.execPath, ["--input-type=module", "-e", program, "-", url], { cwd: ROOT });
-  expect(output).toBe(`mailbox 1, status 0: ${"a5".repeat(8)}\n`);
+  expect(output).toBe(
+    `meets the reset's unit attention: status 2, ${"00".repeat(8)}\nreads: status 0, ${"a5".repeat(8)}\n`,
+  );
 });
 
 test.for(Object.keys({ ...BUS_ADAPTERS, ...LOOP_ADAPTERS }))("%s keeps data on a volume in memory", async (name) => {
@@ -57,10 +60,11 @@ test.for(Object.keys({ ...BUS_ADAPTERS, ...LOOP_ADAPTERS }))("%s keeps data on a
 });
 
 test.for(["53c875", "tachyon"])("an abort through %s reaches the iSCSI target", async (name) => {
-  const { url, admin } = await serve();
+  const { url, server } = await rig();
+  const admin = new AdminClient(server.httpUrl);
   const session = await attach(url);
   const { send } = await wire(name, (simulation) => iscsiVolume(simulation, session));
-  await admin.putFault("stuck", { match: { commands: ["write"] }, action: { type: "hang" } });
+  await admin.putFault("stuck", { on: "write", action: "hang" });
   const write = send(WRITE, { dataOut: DATA });
   await expect.poll(async () => (await admin.getFault("stuck")).hits).toBe(1);
   write.abort();
@@ -73,7 +77,7 @@ test.for(["53c875", "tachyon"])("an abort through %s reaches the iSCSI target", 
 });
 
 test("a lost session ends commands with ABORTED COMMAND, and says why", async () => {
-  const session = await attach((await serve()).url);
+  const session = await attach((await rig()).url);
   const errors = [];
   const onError = (error) => errors.push(error.code);
   const { send } = await wire("buslogic", (simulation) => iscsiVolume(simulation, session, { onError }));

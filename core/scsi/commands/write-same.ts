@@ -43,7 +43,7 @@ async function writeSame(
   if (isOutcome(block)) return block;
 
   // Even without the UNMAP bit: with LBPRZ, SBC-3 §4.7.3.5 lets a device deallocate zeroed blocks at any time.
-  if (!cdb.stamp && readsAsUnmapped(block) && (cdb.unmap || unit.protectionType === 0)) {
+  if (!cdb.stamp && readsAsUnmapped(block) && (cdb.unmap || (unit.protectionType === 0 && !task.lens))) {
     await disk.change(task, cdb, (medium) => medium.unmap(cdb, () => task.throwIfAborted()));
   } else {
     for (const slice of disk.slices(cdb)) {

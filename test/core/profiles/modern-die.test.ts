@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { be, hex } from "../../support/bytes.js";
 import { attach, disk, rig, scratch } from "../../support/rig.js";
@@ -247,4 +249,28 @@ test.each([
   expect((await unit.bench.api("POST", "faults", rule)).status).toBe(201);
   expect(await unit.ask(ten("2a", 0, 1, 1), ONES)).toBe("GOOD");
   expect(await unit.ask(ten("28", 0, 1, 1), 512)).toBe(verdict);
+});
+
+test("a clone reads blocks by the methods of its source's format, and a rollback across a format is refused", async () => {
+  const unit = await withDifs();
+  const { put, api, volume } = unit.bench;
+  await put("volumes/test/snapshots/before", {});
+  await reformat(unit, { 3: 0x04, 12: 0xab, 13: 0xcd });
+  await unit.write(1, FALLING);
+  await put("volumes/test/snapshots/after", {});
+  const clone = await attach(await volume("clone", { from: "test@after" }));
+  expect(await clone.read(1, 1)).toEqual(FALLING);
+  expect(await stored(clone, 0, 2)).toEqual(await stored(unit, 0, 2));
+  expect((await api("POST", "volumes/test/rollback", { snapshot: "before" })).body.detail).toContain(
+    "another protection",
+  );
+  expect((await api("POST", "volumes/test/rollback", { snapshot: "after" })).status).toBeLessThan(300);
+});
+
+test("a configuration file can set the page", async () => {
+  const config = join(scratch(), "spindle.json");
+  const volumes = { test: { size: "1MiB", options, modePages: { dataIntegrity: { grdCkL: false } } } };
+  writeFileSync(config, JSON.stringify({ volumes }));
+  const { body } = await (await rig({ config })).api("GET", "volumes/test/mode-pages/dataIntegrity");
+  expect(body.fields.find(({ name }) => name === "grdCkL")).toMatchObject({ current: false, default: true });
 });

@@ -62,7 +62,7 @@ describe("a runner", () => {
 
   it("keeps to real time when it is paced", async () => {
     const { simulation, runner, sleeps, turn } = running();
-    runner.paced = true;
+    runner.pace(true);
     simulation.after(100e6, () => {});
     await turn();
     expect(simulation.now).toBe(0);
