@@ -6,19 +6,19 @@ import {
   type StoredBlocks,
 } from "../../core/scsi/medium.js";
 
-const BLOCK_SIZE = 512;
 const State = { unmapped: 0, written: 1, bad: 2 } as const;
 
 export class MemoryMedium implements Medium {
-  readonly blockSize = BLOCK_SIZE;
+  readonly blockSize: number;
   readonly blocksPerPhysicalBlock = 1;
   readonly destroyKey = undefined;
   readonly #data: Buffer;
   readonly #protection: Buffer;
   readonly #states: Buffer;
 
-  constructor(blocks: number) {
-    this.#data = Buffer.alloc(blocks * BLOCK_SIZE);
+  constructor(blocks: number, blockSize: number) {
+    this.blockSize = blockSize;
+    this.#data = Buffer.alloc(blocks * this.blockSize);
     this.#protection = Buffer.alloc(blocks * PROTECTION_BYTES, 0xff);
     this.#states = Buffer.alloc(blocks, State.unmapped);
   }
@@ -29,15 +29,15 @@ export class MemoryMedium implements Medium {
     const protection = copy(this.#protection, PROTECTION_BYTES);
     const bad = this.#states.subarray(lba, lba + blocks).indexOf(State.bad);
     return {
-      data: copy(this.#data, BLOCK_SIZE),
+      data: copy(this.#data, this.blockSize),
       protection: protection.some((byte) => byte !== 0xff) ? protection : undefined,
       unreadable: bad < 0 ? undefined : lba + bad,
     };
   }
 
   async write(lba: number, data: Buffer, protection?: Buffer): Promise<void> {
-    this.#clear({ lba, blocks: data.length / BLOCK_SIZE }, State.written);
-    data.copy(this.#data, lba * BLOCK_SIZE);
+    this.#clear({ lba, blocks: data.length / this.blockSize }, State.written);
+    data.copy(this.#data, lba * this.blockSize);
     protection?.copy(this.#protection, lba * PROTECTION_BYTES);
   }
 
@@ -64,7 +64,7 @@ export class MemoryMedium implements Medium {
   async purge(): Promise<void> {}
 
   #clear({ lba, blocks }: BlockRange, state: number): void {
-    this.#data.fill(0, lba * BLOCK_SIZE, (lba + blocks) * BLOCK_SIZE);
+    this.#data.fill(0, lba * this.blockSize, (lba + blocks) * this.blockSize);
     this.#protection.fill(0xff, lba * PROTECTION_BYTES, (lba + blocks) * PROTECTION_BYTES);
     this.#states.fill(state, lba, lba + blocks);
   }

@@ -80,7 +80,7 @@ export class Loop implements Interconnect<LoopFault> {
   }
 
   /** The address is the target's hard AL_PA. */
-  connect(backend: Backend, options: TargetOptions = {}): number {
+  connect(backend: Backend, options: TargetOptions = backend): number {
     const { fabric, previous, hard } = this.#port.claim;
     const index = this.#free.findIndex((alpa) => alpa !== (fabric ?? previous ?? hard));
     const [hardAddress] = index < 0 || this.#targets.size === this.capacity ? [] : this.#free.splice(index, 1);
@@ -96,6 +96,7 @@ export class Loop implements Interconnect<LoopFault> {
     });
     this.#targets.set(hardAddress, { port, target: new FcpTarget(port, backend, this.#traffic, options) });
     this.#ring.insert(port);
+    backend.pluggedInAt?.(hardAddress);
     return hardAddress;
   }
 

@@ -1,5 +1,7 @@
+import type { UnitSettings } from "../scsi/logical-unit.js";
 import { flag, type Option, type OptionValue, type OptionValues, type VolumeShape } from "../scsi/option.js";
 import type { Profile } from "../scsi/profile.js";
+import type { ProtectionType } from "../scsi/protection.js";
 
 const MAX_PHYSICAL_EXPONENT = 7;
 
@@ -97,4 +99,26 @@ export function configure(profile: Profile, values: OptionValues): Profile {
     (shaped, [option, value]) => option.shape?.(shaped, value, values) ?? shaped,
     profile,
   );
+}
+
+export function defaultProtection(profile: Profile, options: OptionValues): ProtectionType {
+  for (const option of profile.options) {
+    const value = options[option.name];
+    const type = value === undefined ? undefined : option.protectionType?.(value);
+    if (type !== undefined) return type;
+  }
+  return 0;
+}
+
+export function settingsOf(
+  volume: VolumeShape & Pick<UnitSettings, "naa" | "protectionType" | "formatDetails" | "readOnly">,
+): UnitSettings {
+  const { naa, blocks, blockSize, protectionType, formatDetails, removable, readOnly, options } = volume;
+  const physicalBytes = options[physicalBlockSize.name] as number | undefined;
+  return {
+    ...{ naa, blocks, protectionType, formatDetails, removable, readOnly, options },
+    queueDepth: Number(options[queueDepth.name] ?? queueDepth.default),
+    operationSeconds: options[operationSeconds.name] as number | undefined,
+    blocksPerPhysicalBlock: physicalBytes && physicalBytes / blockSize,
+  };
 }

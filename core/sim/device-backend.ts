@@ -82,15 +82,12 @@ export class DeviceBackend implements Backend {
     this.#onError = onError;
   }
 
-  /** Whether one of the units asks for it. With this, the backend serves as the options of its own loop port. */
   get acceptsTerminateTask(): boolean {
     return this.#device.shows("takesTerminateTask");
   }
 
-  /** Takes the address that a bus or loop has given it, which becomes the port's ID, and returns it. */
-  pluggedInAt(address: number): number {
+  pluggedInAt(address: number): void {
     this.#port.busId = address;
-    return address;
   }
 
   execute(arrival: Arrival): void {

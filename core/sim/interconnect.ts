@@ -81,6 +81,10 @@ export interface Arrival {
 
 /** What stands behind a target port: logical units, or modelled disks. It marks its own outside work. */
 export interface Backend {
+  /** Whether its loop port takes FCP's TERMINATE TASK flag. */
+  readonly acceptsTerminateTask?: boolean;
+  /** Hears which address a bus or loop has given it. */
+  pluggedInAt?(address: number): void;
   execute(arrival: Arrival): void;
   /** Once this is called, the port ignores how the tasks that it covers end. */
   manage(initiator: number, lun: number, request: TaskManagement, done: (accepted: boolean) => void): void;

@@ -60,6 +60,7 @@ export class ParallelBus implements Interconnect<BusFault> {
     if (id === undefined) throw new SpindleError("bus-full", `the bus has room for only ${this.capacity} targets`);
     const settings = configure({ ...this.#settings, ...overrides });
     this.#targets.set(id, new TargetPort(this.wires, id, backend, settings));
+    backend.pluggedInAt?.(id);
     return id;
   }
 

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { profiles } from "../../core/profiles/index.js";
-import { optionsOf, refuseOptions } from "../../core/profiles/options.js";
+import { defaultProtection, optionsOf, refuseOptions } from "../../core/profiles/options.js";
 import type { Profile } from "../../core/scsi/profile.js";
 import type { ProtectionType } from "../../core/scsi/protection.js";
 import { formatSize, parseSize } from "../../core/size.js";
@@ -86,15 +86,6 @@ function checked(record: VolumeRecord): VolumeRecord {
   const mistake = refuseOptions(profile, record);
   if (mistake) throw new InvalidField(["options", mistake.name], mistake.problem);
   return record;
-}
-
-function defaultProtection(profile: Profile, options: VolumeRecord["options"]): ProtectionType {
-  for (const option of profile.options) {
-    const value = options[option.name];
-    const type = value === undefined ? undefined : option.protectionType?.(value);
-    if (type !== undefined) return type;
-  }
-  return 0;
 }
 
 export function planVolume(spec: VolumeSpec): VolumeRecord {

@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { VolatileCache } from "../../core/faults/volatile-cache.js";
-import { configure, queueDepth as depthOption } from "../../core/profiles/options.js";
-import { LogicalUnit, type UnitSettings } from "../../core/scsi/logical-unit.js";
+import { configure, settingsOf } from "../../core/profiles/options.js";
+import { LogicalUnit } from "../../core/scsi/logical-unit.js";
 import { SpindleError } from "../../core/spindle-error.js";
 import type { StoredSnapshot } from "../../storage/layers.js";
 import type { Store } from "../../storage/store.js";
@@ -26,32 +26,6 @@ export interface Volume {
   readonly cache: VolatileCache;
   readonly meter: Meter;
   record: VolumeRecord;
-}
-
-function settingsOf({
-  naa,
-  blocks,
-  blockSize,
-  protectionType,
-  formatDetails,
-  removable,
-  readOnly,
-  options,
-}: VolumeRecord): UnitSettings {
-  const { queueDepth = depthOption.default, operationSeconds, physicalBlockSize } = options;
-  const blocksPerPhysicalBlock = physicalBlockSize && physicalBlockSize / blockSize;
-  return {
-    naa,
-    blocks,
-    protectionType,
-    formatDetails,
-    removable,
-    readOnly,
-    queueDepth,
-    operationSeconds,
-    blocksPerPhysicalBlock,
-    options,
-  };
 }
 
 /** The volumes of a store, each with its live logical unit. Callers make one change at a time. */

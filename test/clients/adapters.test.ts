@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import * as adapters from "../../clients/adapters/index.js";
 import { AdminClient } from "../../clients/admin/index.js";
+import { profiles } from "../../core/profiles/index.js";
 import { ROOT } from "../support/process.js";
 import { attach, rig } from "../support/rig.js";
 import { succeed } from "../support/tools.js";
@@ -86,7 +87,36 @@ test("a lost session ends commands with ABORTED COMMAND, and says why", async ()
   expect(errors).toEqual(["connection-lost"]);
 });
 
+test("a volume in memory may be a tape, or show a Fibre Channel port's pages", async () => {
+  const tape = await wire("sun", (simulation) => memoryVolume(simulation, { profile: "scsi1-tape" }));
+  await tape.send([0, 0, 0, 0, 0, 0]);
+  expect(await tape.send([0x0a, 0, 0, 4, 0, 0], { dataOut: DATA })).toMatchObject({ status: 0 });
+  await tape.send([0x01, 0, 0, 0, 0, 0]);
+  expect(await tape.send([0x08, 0, 0, 4, 0, 0], { dataInSize: 1024 })).toMatchObject({ status: 0, data: DATA });
+
+  const statuses = [];
+  for (const on of ["loop", "bus"]) {
+    const { send } = await wire("tachyon", (simulation) => memoryVolume(simulation, { profile: "flashsystem", on }));
+    await send([0, 0, 0, 0, 0, 0]);
+    statuses.push((await send([0x1a, 8, 0x19, 0, 255, 0], { dataInSize: 255 })).status);
+  }
+  expect(statuses).toEqual([0, 2]);
+});
+
+test.for([...profiles.values()])("a $name in memory answers INQUIRY", async ({ name: profile, deviceType }) => {
+  const { send } = await wire("53c700", (simulation) => memoryVolume(simulation, { profile }));
+  expect((await send([0x12, 0, 0, 0, 5, 0], { dataInSize: 5 })).data[0]).toBe(deviceType);
+});
+
 test("bad use names its cause", () => {
+  for (const [spec, cause] of [
+    [{ profile: "floppy" }, "profile must be one of"],
+    [{ blockSize: 7 }, "blockSize must be one of"],
+    [{ options: { lenient: true } }, "options.lenient is not an option of modern"],
+    [{ options: { queueDepth: "4" } }, "options.queueDepth must be of type integer"],
+    [{ options: { encrypted: true } }, "needs a server's volume"],
+  ])
+    expect(() => memoryVolume(new Simulation(), spec)).toThrow(cause);
   expect(() => memoryVolume(new Simulation(), { blocks: 0.5 })).toThrow("blocks must be a whole number from 1 to");
   const bus = new ParallelBus(new Simulation(), {}, () => adapters.noDriver);
   expect(() => bus.initiator.submit()).toThrow("has no driver");

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { memoryVolume } from "../../../clients/cli/scripts-memory-volume.js";
+import { memoryVolume } from "../../../clients/adapters/index.js";
 import { ncr53c700, sym53c810a, sym53c875 } from "../../../core/adapters/scripts/index.js";
 import { Random } from "../../../core/sim/random.js";
 import { BUS_FAULTS } from "../../../core/spi/index.js";
@@ -30,12 +30,13 @@ describe.each(CHIPS)("the %s's driver", (_, makeInitiator, fastest) => {
 
   test("writes and reads a real logical unit, and fetches its sense", async () => {
     const { bus, simulation, submit, run } = rig({ maximumBurstSize: 64 });
-    const address = bus.connect(await memoryVolume(simulation, 7, (error) => expect.unreachable(error)));
+    const address = bus.connect(memoryVolume(simulation));
     const send = async (cdb, options = {}) => {
       const exchange = submit(cdb, { address, ...options });
       for (run(); !exchange.result; run()) await new Promise(setImmediate);
       return exchange.result;
     };
+    expect(verdict(await send("00 00 00 00 00 00"))).toBe("06/29/00");
     expect(verdict(await send("2a 00 00 00 00 10 00 08 00 00", { dataOut: contents(1 << 20) }))).toBe("GOOD");
     const { data } = await send("28 00 00 00 00 10 00 08 00 00", { dataInSize: 1 << 20 });
     expect(data.equals(contents(1 << 20))).toBe(true);

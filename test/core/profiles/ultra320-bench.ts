@@ -180,7 +180,7 @@ export async function wired(kind, name, options = {}, settings = {}) {
   const runner = new Runner(simulation, wallClock, (error) => parts.errors.push(error));
   onTestFinished(() => runner.stop());
   const backend = new DeviceBackend(simulation, parts.device, parts.port, (error) => parts.errors.push(error));
-  const address = backend.pluggedInAt(kind === "bus" ? wire.connect(backend) : wire.connect(backend, backend));
+  const address = wire.connect(backend);
   const initiators = kind === "bus" ? [wire.initiator, wire.addInitiator(6), wire.addInitiator(5)] : [wire.initiator];
   const hosts = initiators.map((initiator) =>
     sessionOn(
