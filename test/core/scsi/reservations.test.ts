@@ -222,3 +222,13 @@ test("with APTPL a reservation survives SIGKILL, and without it none does", asyn
 
   expect(await readKeys(await attach((await serveProcess(data)).url))).toEqual([]);
 });
+
+test("only a registrant may clear or fence, and reports refuse reserved bits", async () => {
+  const [a, b] = await cluster(2);
+  await reserveOut(a, "register", { actionKey: 1 });
+  for (const action of ["clear", "preemptAndAbort"])
+    expect(await reserveOut(b, action, { actionKey: 1, type: 1 })).toBe(CONFLICT);
+  expect(await readKeys(b)).toEqual([1]);
+  for (const action of ["01", "02", "03"]) expect(await b.ask(`5e ${action} 0100000000 0100 00`, 256)).toBe("05/24/00");
+  for (const action of ["05", "0a"]) expect(await b.ask(`a3 ${action} 01000000 00000100 0000`, 256)).toBe("05/24/00");
+});
