@@ -1,5 +1,6 @@
 import { Argument, type Command } from "commander";
 import { ACTION_NAMES } from "../../core/faults/action-fields.js";
+import { settingsOf } from "../admin/fault-settings.js";
 import type { AdminClient, Fault, FaultSpec } from "../admin/index.js";
 import { byteCount, decimal, positiveNumber, seconds, wholeNumber } from "./arguments.js";
 import type { Report } from "./output.js";
@@ -7,16 +8,8 @@ import { addCutOptions } from "./power-command.js";
 import { adminCommand, ownFlags, subcommand, withAdmin } from "./subcommand.js";
 import { table } from "./table.js";
 
-function settingsOf({
-  id: _id,
-  action: _action,
-  state: _state,
-  matches: _matches,
-  hits: _hits,
-  held: _held,
-  ...settings
-}: Fault): string {
-  return Object.entries(settings)
+function describeRule(fault: Fault): string {
+  return Object.entries(settingsOf(fault))
     .map(([name, value]) => `${name}=${value}`)
     .join(" ");
 }
@@ -30,7 +23,7 @@ function faultTable(faults: readonly Fault[]): string[] {
       ["STATE", ({ state }) => state],
       ["HITS", ({ hits }) => hits, "right"],
       ["HELD", ({ held }) => held, "right"],
-      ["RULE", settingsOf],
+      ["RULE", describeRule],
     ],
     "No faults.",
   );

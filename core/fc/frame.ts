@@ -81,7 +81,7 @@ export interface Frame {
 }
 
 /** The SOF and the header (FC-FS). */
-const Head = new Layout(28, {
+export const Head = new Layout(28, {
   sof: uint(0, 4),
   routing: uint(4, 1),
   destination: uint(5, 3),

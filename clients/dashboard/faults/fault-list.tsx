@@ -1,5 +1,6 @@
 import type { VNode } from "preact";
 import type { Fault } from "../../../server/api/types.js";
+import { settingsOf } from "../../admin/fault-settings.js";
 import { useChange, usePolled } from "../api/live.js";
 import { at, readEveryPage } from "../api/request.js";
 import { ActionButton } from "../controls/action-button.js";
@@ -11,16 +12,8 @@ import { PowerCard } from "./power-card.js";
 
 const TONES: Record<Fault["state"], Tone> = { armed: "warning", "in-force": "bad", spent: "plain" };
 
-function settingsOf({
-  id: _id,
-  action: _action,
-  state: _state,
-  matches: _matches,
-  hits: _hits,
-  held: _held,
-  ...settings
-}: Fault): string {
-  return formatSettings(settings) || "every command";
+function describeRule(fault: Fault): string {
+  return formatSettings(settingsOf(fault)) || "every command";
 }
 
 function FaultTable({ volume }: { volume?: string }): VNode {
@@ -48,7 +41,7 @@ function FaultTable({ volume }: { volume?: string }): VNode {
           columns={[
             { heading: "Fault", cell: ({ id }) => id },
             { heading: "Action", cell: ({ action }) => <b>{action}</b> },
-            { heading: "Rule", cell: (fault) => <code>{settingsOf(fault)}</code> },
+            { heading: "Rule", cell: (fault) => <code>{describeRule(fault)}</code> },
             { heading: "State", cell: ({ state }) => <Badge tone={TONES[state]}>{state}</Badge> },
             { heading: "Hits", kind: "number", cell: ({ hits }) => formatCount(hits) },
             { heading: "Held", kind: "number", cell: ({ held }) => formatCount(held) },

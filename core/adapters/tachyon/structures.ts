@@ -1,4 +1,4 @@
-import type { Frame } from "../../fc/frame.js";
+import { type Frame, Head } from "../../fc/frame.js";
 import { bit, bits, type Decoded, Layout, uint } from "../../wire/layout.js";
 
 /*
@@ -14,20 +14,7 @@ export const BUFFERS_PER_ENTRY: number = ENTRY_BYTES / POINTER_BYTES;
 export const MAX_PAYLOAD_BYTES = 2048;
 
 /** The Tachyon header structure: a frame without its payload and CRC. */
-export const FrameHeader = new Layout(32, {
-  sof: uint(0, 4),
-  routing: uint(4, 1),
-  destination: uint(5, 3),
-  source: uint(9, 3),
-  type: uint(12, 1),
-  control: uint(13, 3),
-  sequenceId: uint(16, 1),
-  sequenceCount: uint(18, 2),
-  originatorId: uint(20, 2),
-  responderId: uint(22, 2),
-  parameter: uint(24, 4),
-  eof: uint(28, 4),
-});
+export const FrameHeader = new Layout(32, { ...Head.fields, eof: uint(Head.size, 4) });
 
 export type Header = Omit<Frame, "payload">;
 
